@@ -1,0 +1,1 @@
+"""Pedestrian dead reckoning. The public modules are `api`, `plugin`, `simulation` and `testing`."""

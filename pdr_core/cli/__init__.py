@@ -1,0 +1,1 @@
+"""The `pdr` command. Heavy modules are imported inside commands, so that help is quick."""

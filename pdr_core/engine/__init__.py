@@ -1,0 +1,1 @@
+"""Plugins, recipes, fingerprints and the runner. Nothing here knows a database."""

@@ -1,0 +1,133 @@
+"""What an algorithm is: a pure function whose argument names say what it reads."""
+
+import functools
+import inspect
+import typing
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from pdr_core.errors import PluginError, UsageError, unknown
+from pdr_core.model.samples import SENSOR_NAMES
+from pdr_core.model.setting import Truth
+
+Weights = Mapping[str, NDArray[Any]]
+
+SUPPLIED = ("parameters", "rng", "weights")
+"""Arguments that the engine makes for each call, rather than taking them from the recording or a stage."""
+
+
+class Parameters(BaseModel):
+    """Base of an algorithm's parameters. Give each a default, its unit in its name, and a docstring under it."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
+    )
+
+
+@dataclass(frozen=True)
+class Example:
+    """One recording to fit on: the arguments that the algorithm would get, and what it should have found.
+
+    `group` is the subject, or else the recording; keep a group on one side of any split.
+    """
+
+    inputs: Mapping[str, Any]
+    truth: Truth
+    group: str = ""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What fitting found: values for parameters, arrays for the `weights` argument, and figures to show the user."""
+
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    weights: Weights = field(default_factory=dict)
+    report: Mapping[str, float] = field(default_factory=dict)
+
+
+Fitter = Callable[[Sequence[Example], Any], Fit]
+
+
+class Algorithm:
+    """One named way to do a stage. Calling it calls the function, with default parameters unless others are given."""
+
+    def __init__(
+        self,
+        stage: str,
+        name: str,
+        function: Callable[..., pa.Table],
+        sensors: Sequence[str] = (),
+        files: Sequence[Path] = (),
+        fit: Fitter | None = None,
+    ) -> None:
+        functools.update_wrapper(self, function)
+        self.stage, self.name, self.function = stage, name, function
+        self.sensors, self.files, self.fit = tuple(sensors), tuple(files), fit
+        self._signature = inspect.signature(function)
+        self.arguments = tuple(self._signature.parameters)
+        self.inputs = {
+            argument.name: argument.default is inspect.Parameter.empty
+            for argument in self._signature.parameters.values()
+            if argument.name not in SUPPLIED
+        }
+        """Whether each input is required."""
+        self.parameters = self._parameter_model()
+        for sensor in self.sensors:
+            if sensor not in SENSOR_NAMES:
+                raise PluginError(f"{self} needs an {unknown('sensor', sensor, SENSOR_NAMES)}")
+
+    def _parameter_model(self) -> type[Parameters]:
+        if "parameters" not in self.arguments:
+            return Parameters
+        model = self._signature.parameters["parameters"].annotation
+        if isinstance(model, str):
+            model = typing.get_type_hints(self.function)["parameters"]
+        if not (isinstance(model, type) and issubclass(model, Parameters)):
+            raise PluginError(f"{self} must annotate `parameters` with a subclass of pdr_core.plugin.Parameters.")
+        return model
+
+    @property
+    def summary(self) -> str:
+        """The first line of the function's docstring, or else of its module's."""
+        text = inspect.getdoc(self.function) or inspect.getdoc(inspect.getmodule(self.function)) or ""
+        return text.partition("\n")[0]
+
+    def parse(self, values: Mapping[str, Any]) -> Parameters:
+        for name in values:
+            if name not in self.parameters.model_fields:
+                raise UsageError(f"{self}: {unknown('parameter', name, self.parameters.model_fields)}")
+        try:
+            return self.parameters.model_validate(values)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            what = f"{fault['loc'][0]} = {fault['input']!r}" if fault["loc"] else "the parameters"
+            raise UsageError(f"{self} cannot take {what}: {fault['msg']}.") from None
+
+    def __call__(self, *args: Any, **kwargs: Any) -> pa.Table:
+        given = self._signature.bind_partial(*args, **kwargs).arguments
+        if "parameters" in self.arguments and not isinstance(given.get("parameters"), Parameters):
+            given["parameters"] = self.parse(given.get("parameters") or {})
+        if "rng" in self.arguments:
+            given.setdefault("rng", np.random.default_rng(0))
+        return self.function(**given)
+
+    def __repr__(self) -> str:
+        return f"{self.stage}={self.name}"
+
+
+def algorithm(
+    stage: str, name: str, *, sensors: Sequence[str] = (), files: Sequence[Path] = (), fit: Fitter | None = None
+) -> Callable[[Callable[..., pa.Table]], Algorithm]:
+    """Make a function an algorithm.
+
+    `sensors` are those that it cannot do without, beyond the accelerometer. `files` are data that it reads, such as
+    weights, and count as its code. `fit(examples, parameters)` makes it fittable.
+    """
+    return lambda function: Algorithm(stage, name, function, sensors, files, fit)

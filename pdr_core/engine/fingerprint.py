@@ -1,0 +1,129 @@
+"""Plan a run: give each stage the fingerprint that it has today, without reading a sample."""
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from pdr_core.engine.algorithm import Algorithm, Fit, Parameters, Weights
+from pdr_core.engine.code_digest import code_digest
+from pdr_core.engine.recipe import Recipe, Step
+from pdr_core.engine.registry import SETTING_INPUTS
+from pdr_core.engine.stage import Stage
+from pdr_core.model.building import Plan
+from pdr_core.model.samples import SENSOR_NAMES
+from pdr_core.model.setting import Setting
+from pdr_core.signals.repair import repair
+from pdr_core.signals.resample import resample
+
+_FACT_NAMES = {
+    "height_m": "the walker's height",
+    "place": "a latitude and longitude",
+    "floors": "a building with floors",
+    "plans": "a floor plan",
+    "fixes": "known positions (fixes)",
+}
+
+Fits = Mapping[tuple[str, str], Fit]
+"""By stage and algorithm."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """A stage as planned for one recording. `parts` are what its fingerprint is made of, by name.
+
+    When the recording lacks something that the algorithm needs, `lacks` says what. The algorithm's code then has no
+    part in the fingerprint, since no edit to it could change the result.
+    """
+
+    stage: Stage
+    algorithm: Algorithm
+    parameters: Parameters
+    weights: Weights | None
+    parts: Mapping[str, str]
+    fingerprint: str
+    lacks: str | None
+
+
+@dataclass(frozen=True)
+class RunPlan:
+    """`outputs` has the fingerprint of each table that can exist at the end."""
+
+    recipe: str
+    tasks: tuple[Task, ...]
+    outputs: Mapping[str, str]
+
+
+def digest(value: Any) -> str:
+    """Of plain data, dataclasses, arrays and small tables."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=_plain).encode()).hexdigest()[:32]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Plan):
+        return value.digest
+    if isinstance(value, pa.Table):
+        return value.to_pydict()
+    if isinstance(value, np.ndarray):
+        return [value.shape, value.dtype.str, hashlib.sha256(value.tobytes()).hexdigest()]
+    if isinstance(value, date):
+        return value.isoformat()
+    if dataclasses.is_dataclass(value):
+        # A field that is None is left out, so that adding one to a class changes no fingerprint.
+        return {name: part for name, part in vars(value).items() if part is not None}
+    raise TypeError(f"cannot digest {type(value).__name__}")
+
+
+def plan_run(recipe: Recipe, identity: str, sensors: Collection[str], setting: Setting, fits: Fits) -> RunPlan:
+    """`identity` is the digest of the samples, and `sensors` those that they hold."""
+    known = {"samples": digest([identity, code_digest(repair)])}
+    known["signals"] = digest([known["samples"], code_digest(resample)])
+    known |= {name: digest(fact) for name in SETTING_INPUTS if (fact := getattr(setting, name)) is not None}
+    absent = {**_FACT_NAMES}
+    tasks = []
+    for step in recipe.steps:
+        fit = fits.get((step.stage.name, step.algorithm.name), Fit())
+        task = _plan_task(step, fit, known, _lacks(step.algorithm, sensors, known, absent))
+        tasks.append(task)
+        output = step.stage.output
+        if task.lacks:
+            absent[output] = f"{output}, which {task.lacks}"
+        else:
+            # The earlier table of this name counts too: it stands if the algorithm finds that it cannot run.
+            known[output] = digest([task.fingerprint, known.get(output)])
+    return RunPlan(recipe.name, tuple(tasks), known)
+
+
+def _lacks(
+    algorithm: Algorithm, sensors: Collection[str], known: Collection[str], absent: dict[str, str]
+) -> str | None:
+    for sensor in algorithm.sensors:
+        if sensor not in sensors:
+            return f"needs a {SENSOR_NAMES[sensor]}"
+    for name, required in algorithm.inputs.items():
+        if required and name not in known:
+            return f"needs {absent.get(name, f'{name}, which this recipe does not make')}"
+    return None
+
+
+def _plan_task(step: Step, fit: Fit, known: Mapping[str, str], lacks: str | None) -> Task:
+    algorithm = step.algorithm
+    # A fit outlives the code that made it, which may since have lost a parameter.
+    fitted = {name: value for name, value in fit.parameters.items() if name in algorithm.parameters.model_fields}
+    parameters = algorithm.parse({**step.values, **fitted, **step.overrides})
+    parts = {"algorithm": algorithm.name}
+    if lacks:
+        parts["lacks"] = lacks
+    else:
+        parts["code"] = code_digest(algorithm.function, algorithm.files)[:32]
+        parts["parameters"] = digest(parameters.model_dump(mode="json"))
+        parts |= {name: known[name] for name in algorithm.inputs if name in known}
+        if fit.weights:
+            parts["weights"] = digest(dict(fit.weights))
+    return Task(step.stage, algorithm, parameters, fit.weights or None, parts, digest([step.stage.name, parts]), lacks)

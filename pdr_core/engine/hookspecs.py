@@ -1,0 +1,35 @@
+"""The hooks. Each only registers things, and the built-ins use them like any other plugin."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import pluggy
+
+from pdr_core.engine.algorithm import Algorithm
+from pdr_core.engine.stage import Stage
+from pdr_core.reading.reader import Reader
+
+PROJECT = "pdr"
+
+hookspec = pluggy.HookspecMarker(PROJECT)
+hookimpl = pluggy.HookimplMarker(PROJECT)
+
+
+@hookspec
+def pdr_algorithms() -> Iterable[Algorithm]:  # type: ignore[empty-body]
+    """Ways to do a stage."""
+
+
+@hookspec
+def pdr_stages() -> Iterable[Stage]:  # type: ignore[empty-body]
+    """Jobs in the chain."""
+
+
+@hookspec
+def pdr_readers() -> Iterable[Reader]:  # type: ignore[empty-body]
+    """Formats of recordings."""
+
+
+@hookspec
+def pdr_recipes() -> Iterable[Path]:  # type: ignore[empty-body]
+    """Recipe files. Each is known by its stem."""

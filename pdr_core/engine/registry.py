@@ -1,0 +1,139 @@
+"""Everything that the installed plugins provide."""
+
+import functools
+import importlib.metadata
+from collections.abc import Callable, Iterable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pluggy
+
+from pdr_core.engine import hookspecs
+from pdr_core.engine.algorithm import Algorithm
+from pdr_core.engine.code_digest import remember_loaded_code
+from pdr_core.engine.stage import Stage
+from pdr_core.errors import PluginError, UsageError, unknown
+from pdr_core.model.setting import Setting
+from pdr_core.reading.reader import Reader
+
+T = TypeVar("T")
+
+RECORDING_INPUTS = ("samples", "signals")
+SETTING_INPUTS = tuple(field.name for field in fields(Setting))
+
+
+class Registry:
+    """The installed plugins, and any `extra` objects with hook implementations.
+
+    A plugin that fails to load is left out and noted in `problems`, so that it takes nothing else down with it.
+    """
+
+    def __init__(self, extra: Iterable[object] = ()) -> None:
+        self.problems: list[str] = []
+        self._providers: dict[int, str] = {}
+        self._manager = pluggy.PluginManager(hookspecs.PROJECT)
+        self._manager.add_hookspecs(hookspecs)
+        for entry in importlib.metadata.entry_points(group=hookspecs.PROJECT):
+            name = f"{entry.dist.name}:{entry.name}" if entry.dist else entry.name
+            try:
+                self._register(entry.load(), name)
+            except Exception as error:
+                self._note(name, f"{type(error).__name__}: {error}")
+        for plugin in extra:
+            self._register(plugin, self._manager.get_canonical_name(plugin))
+        remember_loaded_code()
+
+    def _register(self, plugin: object, name: str) -> None:
+        self._manager.register(plugin, name)
+        try:
+            self._manager.check_pending()
+        except pluggy.PluginValidationError:
+            self._manager.unregister(plugin)
+            raise
+
+    def _note(self, plugin: str, cause: str) -> None:
+        self.problems.append(f"The plugin {plugin} did not load whole ({cause}). Mend or uninstall it.")
+
+    def _gather(self, hook: str, kind: type[T], key: Callable[[T], str]) -> dict[str, T]:
+        found: dict[str, T] = {}
+        implementations = getattr(self._manager.hook, hook).get_hookimpls()
+        # The built-ins go first, so that a stranger's plugin cannot take one of their names.
+        for hookimpl in sorted(implementations, key=lambda h: not h.plugin_name.startswith("pdr-pipeline:")):
+            try:
+                items: list[Any] = list(hookimpl.function() or ())
+            except Exception as error:
+                self._note(hookimpl.plugin_name, f"{hook} raised {type(error).__name__}: {error}")
+                continue
+            for item in items:
+                if not isinstance(item, kind):
+                    self._note(hookimpl.plugin_name, f"{hook} gave {item!r}, which is no {kind.__name__}")
+                elif key(item) in found:
+                    self._note(hookimpl.plugin_name, f"{key(item)} is taken by {self.provider(found[key(item)])}")
+                else:
+                    found[key(item)] = item
+                    self._providers[id(item)] = hookimpl.plugin_name.partition(":")[0]
+        remember_loaded_code()
+        return found
+
+    def provider(self, item: object) -> str:
+        """The distribution that registered an algorithm, stage, reader or recipe."""
+        return self._providers[id(item)]
+
+    @functools.cached_property
+    def stages(self) -> dict[str, Stage]:
+        """In the order in which they run."""
+        waiting = self._gather("pdr_stages", Stage, lambda stage: stage.name)
+        ordered: dict[str, Stage] = {}
+
+        def place(after: str | None) -> None:
+            # Of two stages that follow the same one, the later registered is the one slipped in between.
+            for stage in reversed([stage for stage in waiting.values() if stage.after == after]):
+                ordered[stage.name] = stage
+                place(stage.name)
+
+        place(None)
+        for name in waiting.keys() - ordered.keys():
+            self._note(self.provider(waiting[name]), f"stage {name} follows {waiting[name].after!r}, which never runs")
+        return ordered
+
+    @functools.cached_property
+    def algorithms(self) -> list[Algorithm]:
+        """In the order of their stages."""
+        found = self._gather("pdr_algorithms", Algorithm, repr).values()
+        for item in found:
+            if item.stage not in self.stages:
+                self._note(self.provider(item), f"{item.name} is for an {unknown('stage', item.stage, self.stages)}")
+        return [item for stage in self.stages for item in sorted(found, key=repr) if item.stage == stage]
+
+    @functools.cached_property
+    def readers(self) -> list[Reader]:
+        return list(self._gather("pdr_readers", Reader, lambda reader: reader.name).values())
+
+    @functools.cached_property
+    def recipes(self) -> dict[str, Path]:
+        return self._gather("pdr_recipes", Path, lambda path: path.stem)
+
+    def stage(self, name: str) -> Stage:
+        if name not in self.stages:
+            raise UsageError(" ".join([unknown("stage", name, self.stages), *self.problems]))
+        return self.stages[name]
+
+    def algorithm(self, stage: str, name: str) -> Algorithm:
+        self.stage(stage)
+        options = {item.name: item for item in self.algorithms if item.stage == stage}
+        if name not in options:
+            raise UsageError(" ".join([unknown(f"{stage} algorithm", name, [*options, "none"]), *self.problems]))
+        chosen = options[name]
+        earlier = [other.output for other in self.stages.values()][: list(self.stages).index(stage)]
+        offered = {*RECORDING_INPUTS, *SETTING_INPUTS, *earlier}
+        for argument in chosen.inputs:
+            if argument not in offered:
+                raise PluginError(f"{chosen} asks for an {unknown('input', argument, offered)}")
+        return chosen
+
+
+@functools.cache
+def installed() -> Registry:
+    """The registry of this process. Worker processes that are forked from it share it."""
+    return Registry()

@@ -1,0 +1,176 @@
+"""Carry out a planned run, reusing the stages that a cache already holds."""
+
+import functools
+import json
+import time
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+import pyarrow as pa
+
+from pdr_core.engine.fingerprint import RunPlan, Task
+from pdr_core.engine.registry import SETTING_INPUTS
+from pdr_core.engine.stage import TRACK
+from pdr_core.errors import CannotRun, PdrError, PluginError, collect_warnings
+from pdr_core.model.columns import North, north_of
+from pdr_core.model.samples import Samples
+from pdr_core.model.setting import Setting
+from pdr_core.signals.resample import resample
+
+_NOTES = b"pdr"
+
+
+class StageCache(Protocol):
+    def get(self, task: Task) -> pa.Table | None: ...
+
+    def put(self, task: Task, table: pa.Table) -> None: ...
+
+
+@dataclass(frozen=True)
+class StageResult:
+    """`status` is `ok`, with a table, or `skipped` or `failed`, with a reason."""
+
+    task: Task
+    status: str
+    table: pa.Table | None = None
+    reason: str | None = None
+    warnings: tuple[str, ...] = ()
+    reused: bool = False
+    seconds: float = 0.0
+
+
+@dataclass
+class Execution:
+    """What a run made. It has a `track` unless it has an `error`."""
+
+    stages: list[StageResult] = field(default_factory=list)
+    track: pa.Table | None = None
+    error: str | None = None
+
+    @property
+    def tables(self) -> dict[str, pa.Table]:
+        return {result.task.stage.name: result.table for result in self.stages if result.table is not None}
+
+    @property
+    def skipped(self) -> dict[str, str]:
+        return {result.task.stage.name: result.reason or "" for result in self.stages if result.status == "skipped"}
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(message for result in self.stages for message in result.warnings))
+
+    @property
+    def north(self) -> North:
+        if self.track is None or "x_m" not in self.track.column_names:
+            return "none"
+        return next(filter(None, map(north_of, reversed(self.tables.values()))), "none")
+
+
+class Inputs(Mapping[str, Any]):
+    """What algorithms can ask for so far. The samples are loaded and resampled only if one does."""
+
+    def __init__(self, load_samples: Callable[[], Samples], setting: Setting) -> None:
+        samples = functools.cache(load_samples)
+        self._late = {"samples": samples, "signals": functools.cache(lambda: resample(samples()))}
+        self._ready = {name: fact for name in SETTING_INPUTS if (fact := getattr(setting, name)) is not None}
+
+    def __getitem__(self, name: str) -> Any:
+        return self._ready[name] if name in self._ready else self._late[name]()
+
+    def __setitem__(self, name: str, table: pa.Table) -> None:
+        self._ready[name] = table
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._ready or name in self._late
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._late | self._ready)
+
+    def __len__(self) -> int:
+        return len(self._late | self._ready)
+
+    def of(self, task: Task) -> dict[str, Any]:
+        """The inputs that the task's algorithm asks for and that exist."""
+        return {name: self[name] for name in task.algorithm.inputs if name in self}
+
+
+def execute(plan: RunPlan, inputs: Inputs, cache: StageCache | None = None) -> Execution:
+    """A fault of a plugin ends up in the result's `error`. One of the machine, such as a full disk, is raised."""
+    execution = Execution()
+    skipped: dict[str, str] = {}
+    for task in plan.tasks:
+        missing = [name for name, required in task.algorithm.inputs.items() if required and name not in inputs]
+        if task.lacks or missing:
+            reason = task.lacks or f"needs {missing[0]}, which was skipped ({skipped[missing[0]].rstrip('.')})"
+            result = StageResult(task, "skipped", reason=reason)
+        else:
+            result = _reuse_or_run(task, inputs, cache)
+        execution.stages.append(result)
+        if result.status == "failed":
+            execution.error = result.reason
+            return execution
+        if result.table is None:
+            skipped.setdefault(task.stage.output, f"{task.algorithm}: {result.reason}")
+        else:
+            inputs[task.stage.output] = result.table
+    if TRACK in inputs:
+        execution.track = inputs[TRACK]
+    elif TRACK in skipped:
+        execution.error = f"{skipped[TRACK].rstrip('.')}. Choose another recipe or algorithm for this recording."
+    return execution
+
+
+def _reuse_or_run(task: Task, inputs: Inputs, cache: StageCache | None) -> StageResult:
+    began = time.perf_counter()
+    table = cache.get(task) if cache else None
+    reused = table is not None
+    if table is None:
+        try:
+            table = _run(task, inputs)
+        except PluginError as error:
+            advice = f"Mend the plugin, or choose another with --set {task.stage.name}=NAME."
+            return StageResult(task, "failed", reason=f"{task.algorithm} failed: {error} {advice}")
+        if cache:
+            cache.put(task, table)
+    notes = json.loads(table.schema.metadata[_NOTES])
+    status, kept = ("ok", table) if notes["skipped"] is None else ("skipped", None)
+    return StageResult(
+        task, status, kept, notes["skipped"], tuple(notes["warnings"]), reused, time.perf_counter() - began
+    )
+
+
+def _run(task: Task, inputs: Inputs) -> pa.Table:
+    """The checked table. Its metadata holds the warnings, and why it is empty if so, for a later run to reuse."""
+    supplied = {
+        "parameters": task.parameters,
+        "weights": task.weights,
+        "rng": np.random.default_rng(int(task.fingerprint, 16)),
+    }
+    arguments = inputs.of(task) | {name: value for name, value in supplied.items() if name in task.algorithm.arguments}
+    skipped = None
+    with collect_warnings() as warnings:
+        try:
+            returned = task.algorithm.function(**arguments)
+        except CannotRun as reason:
+            skipped = str(reason)
+        except MemoryError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise PluginError(describe_exception(error, task.algorithm.function)) from error
+    table = task.stage.check(returned, inputs) if skipped is None else task.stage.schema.empty_table()
+    notes = json.dumps({"skipped": skipped, "warnings": warnings})
+    return table.replace_schema_metadata((table.schema.metadata or {}) | {_NOTES: notes})
+
+
+def describe_exception(error: BaseException, function: Any = None) -> str:
+    """One sentence in place of a traceback: what was raised, and the last line reached in the function's file."""
+    if isinstance(error, PdrError):
+        return str(error)
+    frames = traceback.extract_tb(error.__traceback__)
+    own = getattr(getattr(function, "__code__", None), "co_filename", None)
+    frame = next((frame for frame in reversed(frames) if frame.filename == own), frames[-1])
+    return f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})."

@@ -1,0 +1,74 @@
+"""What a stage is, and the check of what its algorithms return."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pdr_core.errors import PluginError, unknown
+
+TRACK = "track"
+"""The table that a run must end with."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One job in the chain. It runs straight after the stage named in `after`, or first when that is None.
+
+    Later algorithms ask for its table by the name in `output`, by default the stage's own. A stage that takes an
+    earlier stage's output name refines that table: if it is skipped, the earlier one stands.
+    `rows_of` names a table that the output must match row for row.
+    """
+
+    name: str
+    schema: pa.Schema
+    after: str | None = None
+    output: str = ""
+    rows_of: str | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "output", self.output or self.name)
+
+    def check(self, table: object, earlier: Mapping[str, pa.Table]) -> pa.Table:
+        """The table in the schema's order and types, or a PluginError that says how it breaks the schema."""
+        if not isinstance(table, pa.Table):
+            raise PluginError(f"it returned {type(table).__name__}, not a pyarrow Table.")
+        for name in table.column_names:
+            if name not in self.schema.names:
+                raise PluginError(f"it returned an {unknown('column', name, self.schema.names)}")
+        if self.rows_of in earlier and len(table) != len(earlier[self.rows_of]):
+            raise PluginError(f"it returned {len(table)} rows for the {len(earlier[self.rows_of])} of {self.rows_of}.")
+        kept = [f for f in self.schema if f.name in table.column_names or b"optional" not in (f.metadata or {})]
+        columns = [_checked(table, field) for field in kept]
+        return pa.table(columns, schema=pa.schema(kept, table.schema.metadata))
+
+
+def _checked(table: pa.Table, field: pa.Field) -> pa.ChunkedArray:
+    if field.name not in table.column_names:
+        raise PluginError(f"it returned no column {field.name}.")
+    values = table[field.name]
+    try:
+        if len(values) and pa.types.is_string(values.type) and not pa.types.is_string(field.type):
+            raise pa.ArrowInvalid
+        values = values.cast(field.type)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        raise PluginError(f"it returned {field.name} as {values.type}, not {field.type}.") from None
+
+    def require(holds: pa.ChunkedArray, fault: str) -> None:
+        if (row := pc.index(holds, False).as_py()) >= 0:
+            raise PluginError(f"it returned {field.name} = {values[row].as_py()!r} in row {row}, {fault}.")
+
+    rules = field.metadata or {}
+    if not field.nullable and values.null_count:
+        require(values.is_valid(), "where a value is required")
+    if pa.types.is_floating(field.type):
+        require(pc.is_finite(values), "which is not a finite number")
+    if b"minimum" in rules:
+        require(pc.greater_equal(values, float(rules[b"minimum"])), f"below {rules[b'minimum'].decode()}")
+    if b"ascending" in rules and len(values):
+        require(pc.less_equal(values[:-1], values[1:]), "above the next, in a column that must ascend")
+    if b"choices" in rules:
+        choices = rules[b"choices"].decode().split(",")
+        require(pc.is_in(values, pa.array([*choices, None])), f"which is none of {', '.join(choices)}")
+    return values

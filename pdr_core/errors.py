@@ -1,0 +1,71 @@
+"""Errors whose message is meant for the user, and warnings that are kept with a result."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+class PdrError(Exception):
+    """The message names the cause and what to do; it is shown without a traceback."""
+
+
+class UsageError(PdrError):
+    """The call itself is wrong: an unknown name, or a value out of range."""
+
+
+class InputError(PdrError):
+    """A file cannot be used."""
+
+
+class PluginError(PdrError):
+    """A plugin raised, or broke its contract."""
+
+
+class StorageError(PdrError):
+    """The database or the store failed. Trying again may help."""
+
+
+class CannotRun(PdrError):
+    """Raised by an algorithm that does not suit this recording. Its stage is skipped, for this reason."""
+
+
+class PdrWarning(UserWarning):
+    """How `warn` reaches a caller who runs an algorithm or a reader directly."""
+
+
+_collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+
+
+def warn(message: str) -> None:
+    """Tell the user something about the result. The message is stored with the recording or the run."""
+    messages = _collected.get()
+    if messages is None:
+        warnings.warn(message, PdrWarning, stacklevel=2)
+    elif message not in messages:
+        messages.append(message)
+
+
+@contextmanager
+def collect_warnings() -> Iterator[list[str]]:
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """The message for a name that does not exist, with the nearest that does."""
+    names = sorted(known)
+    nearest = [other for other in names if other.startswith(f"{name}_")] or difflib.get_close_matches(
+        name.lower(), names, n=1, cutoff=0.5
+    )
+    message = f"unknown {kind} {name!r}."
+    if nearest:
+        message += f" Did you mean {nearest[0]!r}?"
+    if len(names) <= 20:
+        message += f" Choose from: {', '.join(names)}." if names else " There are none."
+    return message

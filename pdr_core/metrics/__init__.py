@@ -1,0 +1,1 @@
+"""Figures that describe a trajectory, and compare it with the truth."""

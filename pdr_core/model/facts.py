@@ -1,0 +1,127 @@
+"""What a user can say about a recording: the manifest's columns, which are also the commands' flags.
+
+Only the standard library is imported, because the command line is built from this file.
+"""
+
+import math
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Any
+
+from pdr_core.errors import UsageError, unknown
+
+MAX_NAME_LENGTH = 200
+
+
+def _name(value: Any) -> str:
+    text = str(value).strip()
+    if len(text) > MAX_NAME_LENGTH or any(ord(c) < 32 or "\ud800" <= c <= "\udfff" for c in text):
+        raise ValueError(f"one line of text, at most {MAX_NAME_LENGTH} characters")
+    return text
+
+
+def _number(low: float, high: float, expected: str, whole: bool = False) -> Callable[[Any], float]:
+    def parse(value: Any) -> float:
+        try:
+            number = float(value)
+        except (TypeError, ValueError):
+            number = math.nan
+        if not low <= number <= high or (whole and not number.is_integer()):
+            raise ValueError(expected)
+        return int(number) if whole else number
+
+    return parse
+
+
+def _moment(value: Any) -> datetime:
+    try:
+        moment = datetime.fromisoformat(value.isoformat() if isinstance(value, date) else str(value).strip())
+        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).astimezone(UTC)
+    except (ValueError, OverflowError):
+        raise ValueError("an ISO 8601 date or time, such as 2024-05-31 or 2024-05-31T14:30:00+02:00") from None
+
+
+def _label(vocabulary: str) -> Callable[[Any], str]:
+    def parse(value: Any) -> str:
+        from pdr_schema import stage_tables
+
+        choices = getattr(stage_tables, vocabulary)
+        label = "-".join(str(value).lower().replace("_", " ").split())
+        if label not in choices:
+            raise ValueError(f"one of {', '.join(choices)}")
+        return label
+
+    return parse
+
+
+def _building(value: Any) -> str | Path:
+    return Path(value) if isinstance(value, os.PathLike) or str(value).lower().endswith(".toml") else _name(value)
+
+
+def _fact(parse: Callable[[Any], Any], metavar: str, meaning: str) -> Any:
+    return field(default=None, metadata={"parse": parse, "metavar": metavar, "help": meaning})
+
+
+_METRES = _number(-1e8, 1e8, "a number of metres")
+
+
+@dataclass(frozen=True)
+class Facts:
+    """A fact that is None was not given."""
+
+    recording: str | None = _fact(_name, "NAME", "The recording's name. Default: the file's stem.")
+    subject: str | None = _fact(_name, "NAME", "Who walked.")
+    height_m: float | None = _fact(
+        _number(0.5, 2.6, "a height in metres, from 0.5 to 2.6"), "M", "The walker's height."
+    )
+    device: str | None = _fact(_name, "NAME", "What recorded. Default: what the file says.")
+    building: str | Path | None = _fact(_building, "NAME|FILE", "A building's name, or its building.toml.")
+    floor: int | None = _fact(_number(-999, 999, "a whole number", whole=True), "LEVEL", "The floor at the start.")
+    start_t_s: float | None = _fact(
+        _number(-1e7, 1e7, "seconds from the first sample"), "S", "When the walker is at the start position."
+    )
+    start_x_m: float | None = _fact(_METRES, "M", "The start position, east of the origin.")
+    start_y_m: float | None = _fact(_METRES, "M", "The start position, north of the origin.")
+    start_heading_deg: float | None = _fact(
+        _number(-360, 360, "degrees from -360 to 360"), "DEG", "Direction of travel at the start, clockwise from north."
+    )
+    latitude: float | None = _fact(_number(-90, 90, "degrees from -90 to 90"), "DEG", "Latitude of the origin.")
+    longitude: float | None = _fact(_number(-180, 180, "degrees from -180 to 180"), "DEG", "Longitude of the origin.")
+    recorded_at: datetime | None = _fact(
+        _moment, "TIME", "Time of the first sample, ISO 8601; UTC if it has no offset."
+    )
+    carry: str | None = _fact(_label("CARRIES"), "CARRY", "How the device was carried: a label, which no stage reads.")
+    reference: Path | None = _fact(Path, "FILE", "Surveyed positions (t_s, x_m, y_m, floor), for metrics and fitting.")
+    true_distance_m: float | None = _fact(_number(0, 1e7, "a distance in metres"), "M", "The distance really walked.")
+    true_steps: int | None = _fact(_number(0, 1e8, "a count", whole=True), "N", "The steps really taken.")
+    true_step_times: Path | None = _fact(Path, "FILE", "A table with the t_s of each real step.")
+    true_pattern: str | None = _fact(_label("PATTERNS"), "PATTERN", "How the walker really moved.")
+    fixes: Path | None = _fact(Path, "FILE", "Known positions (t_s, x_m, y_m, floor) that stages may use.")
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    def over(self, defaults: "Facts") -> "Facts":
+        return replace(defaults, **self.given())
+
+
+def parse_facts(values: Mapping[str, Any], folder: Path | None = None) -> Facts:
+    """Check facts given as text or as values. Blank ones are dropped, and paths are taken from `folder`."""
+    parsers = {fact.name: fact.metadata["parse"] for fact in fields(Facts)}
+    parsed = {}
+    for name, value in values.items():
+        if name not in parsers:
+            raise UsageError(unknown("fact", name, parsers))
+        if value is None or not str(value).strip():
+            continue
+        try:
+            fact = parsers[name](value)
+        except ValueError as error:
+            raise UsageError(f"{name} is {value!r}; expected {error}.") from None
+        parsed[name] = (folder or Path()).absolute() / fact.expanduser() if isinstance(fact, Path) else fact
+    if ("latitude" in parsed) != ("longitude" in parsed):
+        raise UsageError("latitude and longitude go together: give both or neither.")
+    return Facts(**parsed)

@@ -1,0 +1,1 @@
+"""From users' files to plain data: containers, text, tables, manifests and buildings."""

@@ -1,0 +1,1 @@
+"""From samples as read to clean signals on one clock."""

@@ -1,0 +1,1 @@
+"""The Parquet store, the PostgreSQL catalog and the embedded server."""

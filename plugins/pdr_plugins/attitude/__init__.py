@@ -1,0 +1,1 @@
+"""Attitude: how the device is turned at every sample."""

@@ -1,0 +1,1 @@
+"""Calibration: signals with the sensors' errors taken out."""

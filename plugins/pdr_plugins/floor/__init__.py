@@ -1,0 +1,1 @@
+"""Floor: height and level along the track."""

@@ -1,0 +1,1 @@
+"""Heading: which way each step goes."""

@@ -1,0 +1,1 @@
+"""Length: how far each step goes."""

@@ -1,0 +1,1 @@
+"""Loop closure: the track corrected where it returns to a place."""

@@ -1,0 +1,1 @@
+"""Map matching: the track kept to the floor plan."""

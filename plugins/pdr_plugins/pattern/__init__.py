@@ -1,0 +1,1 @@
+"""Pattern: how the walker moves, and how the device is carried."""

@@ -1,0 +1,1 @@
+"""Position: steps joined into a track."""

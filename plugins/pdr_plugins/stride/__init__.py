@@ -1,0 +1,1 @@
+"""Stride: when each step starts and ends."""

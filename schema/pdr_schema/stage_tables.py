@@ -1,0 +1,102 @@
+"""Arrow schemas of the tables that pass between stages.
+
+A field's metadata says what it means, whether it may be left out, and which values it may take.
+"""
+
+from collections.abc import Sequence
+
+import pyarrow as pa
+
+PATTERNS = ("forward", "backward", "left", "right", "running", "upstairs", "downstairs", "still")
+CARRIES = ("hand", "ear", "swing", "front-pocket", "back-pocket", "bag", "neck", "arm", "foot")
+
+SENSOR_COLUMNS = {
+    "acc": ("acc_x_mps2", "acc_y_mps2", "acc_z_mps2"),
+    "gyr": ("gyr_x_radps", "gyr_y_radps", "gyr_z_radps"),
+    "mag": ("mag_x_ut", "mag_y_ut", "mag_z_ut"),
+    "pressure": ("pressure_hpa",),
+}
+
+
+def field(
+    name: str,
+    meaning: str,
+    kind: pa.DataType | None = None,
+    *,
+    optional: bool = False,
+    nullable: bool = False,
+    ascending: bool = False,
+    minimum: float | None = None,
+    choices: Sequence[str] = (),
+) -> pa.Field:
+    """A column of a stage table, float64 unless `kind` says otherwise. An optional one may be left out whole."""
+    rules = {
+        "meaning": meaning,
+        "optional": "yes" if optional else "",
+        "ascending": "yes" if ascending else "",
+        "minimum": "" if minimum is None else str(minimum),
+        "choices": ",".join(choices),
+    }
+    return pa.field(name, kind or pa.float64(), nullable, {rule: text for rule, text in rules.items() if text})
+
+
+_TIME = field("t_s", "Seconds from the first accelerometer sample.", ascending=True)
+_STEP_END = field("t_s", "When the step ends.", ascending=True)
+_SPAN = [field("start_s", "When it starts.", ascending=True), field("end_s", "When it ends.", ascending=True)]
+_LABELS = [
+    field("pattern", "How the walker moves.", pa.string(), optional=True, nullable=True, choices=PATTERNS),
+    field("carry", "How the device is carried.", pa.string(), optional=True, nullable=True, choices=CARRIES),
+]
+
+SIGNALS = pa.schema(
+    [
+        _TIME,
+        *(field(name, "Specific force in device axes, with gravity.") for name in SENSOR_COLUMNS["acc"]),
+        *(field(name, "Rate of turn in device axes.", optional=True) for name in SENSOR_COLUMNS["gyr"]),
+        *(field(name, "Magnetic field in device axes.", optional=True) for name in SENSOR_COLUMNS["mag"]),
+        field("pressure_hpa", "Air pressure.", optional=True),
+        field("gap", "True inside a hole too long to bridge: the values are filler.", pa.bool_()),
+        field("mag_gap", "True where the magnetometer gave nothing: its values are filler.", pa.bool_(), optional=True),
+    ]
+)
+
+ATTITUDE = pa.schema(
+    [_TIME, *(field(name, "Unit quaternion that turns device into world.") for name in ("qw", "qx", "qy", "qz"))]
+)
+
+PATTERN = pa.schema([*_SPAN, *_LABELS])
+
+STRIDE = pa.schema(_SPAN)
+
+LENGTH = pa.schema([_STEP_END, field("length_m", "Horizontal length of the step.", minimum=0)])
+
+HEADING = pa.schema(
+    [
+        _STEP_END,
+        field("heading_deg", "Direction of the step, clockwise from north."),
+        field(
+            "facing",
+            "True where the heading is the way the walker faces, which a backward or sideways step does not follow.",
+            pa.bool_(),
+            optional=True,
+        ),
+    ]
+)
+
+TRACK = pa.schema(
+    [
+        field("step", "Steps taken up to and including this row.", pa.int32(), ascending=True, minimum=0),
+        _TIME,
+        field("x_m", "Metres east of the origin.", optional=True),
+        field("y_m", "Metres north of the origin.", optional=True),
+        field("z_m", "Metres above the origin.", optional=True),
+        field("floor", "Level of the floor.", pa.int32(), optional=True),
+        field("length_m", "Length of the step that ends here; 0 at the start and at the end of a stop.", minimum=0),
+        field("heading_deg", "Direction of travel, clockwise from north.", optional=True, nullable=True),
+        *_LABELS,
+        field("var_x_m2", "Variance of x_m.", optional=True, minimum=0),
+        field("var_y_m2", "Variance of y_m.", optional=True, minimum=0),
+        field("cov_xy_m2", "Covariance of x_m and y_m.", optional=True),
+        field("room", "Name of the place on the floor plan.", pa.string(), optional=True, nullable=True),
+    ]
+)
