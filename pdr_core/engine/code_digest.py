@@ -163,7 +163,7 @@ class _Walk:
     def value(self, value: Any, label: str = "") -> None:
         """Add a live object: a function or class by its source, anything else by what it holds."""
         if isinstance(value, functools.partial):
-            for key, part in {"function": value.func, **dict(enumerate(value.args)), **value.keywords}.items():
+            for key, part in [*enumerate([value.func, *value.args]), *value.keywords.items()]:
                 self.value(part, f"{label}.{key}")
             return
         value = inspect.unwrap(value) if callable(value) else value

@@ -37,7 +37,7 @@ class Stage:
         for name in table.column_names:
             if name not in self.schema.names:
                 raise PluginError(f"it returned an {unknown('column', name, self.schema.names)}")
-        if self.rows_of in earlier and len(table) != len(earlier[self.rows_of]):
+        if self.rows_of and self.rows_of in earlier and len(table) != len(earlier[self.rows_of]):
             raise PluginError(f"it returned {len(table)} rows for the {len(earlier[self.rows_of])} of {self.rows_of}.")
         kept = [f for f in self.schema if f.name in table.column_names or b"optional" not in (f.metadata or {})]
         columns = [_checked(table, field) for field in kept]

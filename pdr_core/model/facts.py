@@ -111,7 +111,7 @@ class Facts:
 def parse_facts(values: Mapping[str, Any], folder: Path | None = None) -> Facts:
     """Check facts given as text or as values. Blank ones are dropped, and paths are taken from `folder`."""
     parsers = {fact.name: fact.metadata["parse"] for fact in fields(Facts)}
-    parsed = {}
+    parsed: dict[str, Any] = {}
     for name, value in values.items():
         if name not in parsers:
             raise UsageError(unknown("fact", name, parsers))
