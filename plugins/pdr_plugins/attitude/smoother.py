@@ -1,0 +1,53 @@
+"""Attitude from the whole recording, using the future as well as the past.
+
+Tilt comes from gravity, averaged in a frame that the gyroscope holds still (`maths.tilt`). Heading is the gyroscope's,
+fitted to the magnetic field over the whole walk together with bias, scale error and hard iron (`maths.north`).
+With no magnetometer the heading counts from where the device first pointed. With no gyroscope it is a compass's.
+"""
+
+import numpy as np
+import pyarrow as pa
+from pydantic import Field
+
+from pdr_core.plugin import CannotRun, Floats, Place, algorithm, attitude_table, column, has_sensor, rate_hz, vectors
+from pdr_plugins.maths.angles import horizontal
+from pdr_plugins.maths.earth_field import earth_field
+from pdr_plugins.maths.filters import low_pass
+from pdr_plugins.maths.gaps import field_is_read, hold, unbroken
+from pdr_plugins.maths.north import NorthModel, turn_to_north
+from pdr_plugins.maths.quaternion import about_vertical, multiply, rotate
+from pdr_plugins.maths.spans import Mask, Spans
+from pdr_plugins.maths.tilt import level_attitude
+
+
+class Smoother(NorthModel):
+    tilt_cutoff_hz: float = Field(0.08, ge=0.001)
+    """Tilt follows the accelerometer below this frequency, and the gyroscope above it."""
+    compass_cutoff_hz: float = Field(0.6, ge=0.001)
+    """With no gyroscope, gravity and the field are smoothed to this frequency."""
+
+
+@algorithm("attitude", "smoother")
+def smoother(signals: pa.Table, parameters: Smoother, place: Place | None = None) -> pa.Table:
+    """Tilt from gravity, and the gyroscope's heading fitted to the magnetic field over the whole recording."""
+    t_s, acc, rate, read = column(signals, "t_s"), vectors(signals, "acc"), rate_hz(signals), field_is_read(signals)
+    if has_sensor(signals, "gyr"):
+        gyr = vectors(signals, "gyr")
+        level = level_attitude(acc, gyr, rate, parameters.tilt_cutoff_hz, unbroken(signals))
+        if not read.any():
+            return attitude_table(t_s, level, "none")
+        turn = turn_to_north(level, acc, gyr, vectors(signals, "mag"), read, column(signals, "gap"), rate, parameters)
+    elif read.any():
+        level = level_attitude(acc, np.zeros_like(acc), rate, parameters.compass_cutoff_hz, unbroken(signals))
+        turn = _compass_turn(rotate(level, vectors(signals, "mag")), read, rate, parameters.compass_cutoff_hz)
+    else:
+        raise CannotRun("needs a gyroscope or a magnetometer")
+    if place is not None:
+        turn -= np.radians(earth_field(place).declination_deg)
+    return attitude_table(t_s, multiply(about_vertical(turn), level), "magnetic" if place is None else "true")
+
+
+def _compass_turn(field: Floats, read: Mask, rate: float, cutoff_hz: float) -> Floats:
+    for stretch in Spans.where(read).slices():
+        field[stretch] = low_pass(field[stretch], rate, cutoff_hz)
+    return np.unwrap(hold(np.pi / 2 - np.angle(horizontal(field)), read))

@@ -1,0 +1,35 @@
+"""Kim's length: a stride is k times the cube root of the mean norm of acceleration over the gait cycle.
+
+As Eq 13 of H. Zhao et al., Pedestrian Dead Reckoning Using Pocket-Worn Smartphone, 10.1109/ACCESS.2019.2927053.
+Each step gets half of the stride that it ends.
+
+Departures: gravity is taken out first; with it the mean would barely change with speed. The paper gives no k.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+from pydantic import Field
+
+from pdr_core.plugin import Example, Fit, Parameters, algorithm
+from pdr_plugins.maths.acceleration import acceleration_norm
+from pdr_plugins.maths.length_fit import fit_scale
+from pdr_plugins.maths.steps import gait_cycles
+
+
+class Kim(Parameters):
+    k: float = Field(1.0, gt=0, le=100)
+    """The length of a stride in metres when the mean acceleration is 1 m/s²."""
+
+
+def _fit(examples: Sequence[Example], parameters: Kim) -> Fit:
+    return fit_scale(examples, partial(kim, parameters=parameters), "k", parameters.k)
+
+
+@algorithm("length", "kim", fit=_fit)
+def kim(signals: pa.Table, stride: pa.Table, parameters: Kim, attitude: pa.Table | None = None) -> pa.Table:
+    """Length from the cube root of the mean acceleration."""
+    mean = gait_cycles(signals, stride).mean(acceleration_norm(signals, attitude))
+    return pa.table({"t_s": stride["end_s"], "length_m": parameters.k * np.cbrt(mean) / 2})

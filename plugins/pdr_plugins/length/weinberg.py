@@ -1,0 +1,45 @@
+"""Weinberg's length: k times the fourth root of the range of vertical acceleration.
+
+As Eq 2 of H. Xing et al., Pedestrian Stride Length Estimation from IMU Measurements and ANN Based Algorithm,
+10.1155/2017/6091261. The default k is their Eq 3, fitted to one walker with a sensor on the foot, in m/s².
+
+Departures: the formula is applied to each step of a smoothed signal, as is usual for a phone. `per = "stride"` with a
+cutoff above half the sample rate is the paper's form.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Literal
+
+import pyarrow as pa
+from pydantic import Field
+
+from pdr_core.plugin import Example, Fit, Parameters, algorithm, rate_hz
+from pdr_plugins.maths.acceleration import vertical_acceleration
+from pdr_plugins.maths.filters import low_pass
+from pdr_plugins.maths.length_fit import fit_scale
+from pdr_plugins.maths.spans import Spans
+from pdr_plugins.maths.steps import gait_cycles
+
+
+class Weinberg(Parameters):
+    k: float = Field(0.55, gt=0, le=100)
+    """The length in metres when the range is 1 m/s²."""
+    per: Literal["step", "stride"] = "step"
+    """What the formula measures. Each step gets half of a stride."""
+    cutoff_hz: float = Field(3.0, ge=0.1)
+    """The acceleration is smoothed to this frequency."""
+
+
+def _fit(examples: Sequence[Example], parameters: Weinberg) -> Fit:
+    return fit_scale(examples, partial(weinberg, parameters=parameters), "k", parameters.k)
+
+
+@algorithm("length", "weinberg", fit=_fit)
+def weinberg(signals: pa.Table, stride: pa.Table, parameters: Weinberg, attitude: pa.Table | None = None) -> pa.Table:
+    """Length from the fourth root of the range of vertical acceleration."""
+    vertical = low_pass(vertical_acceleration(signals, attitude), rate_hz(signals), parameters.cutoff_hz, 4)
+    spans, steps = (
+        (Spans.of_steps(signals, stride), 1) if parameters.per == "step" else (gait_cycles(signals, stride), 2)
+    )
+    return pa.table({"t_s": stride["end_s"], "length_m": parameters.k * spans.range(vertical) ** 0.25 / steps})

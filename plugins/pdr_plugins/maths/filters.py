@@ -1,0 +1,74 @@
+"""Filters with no delay, along the first axis, for signals of any length. Importing SciPy's would cost a second."""
+
+import math
+
+import numpy as np
+
+from pdr_core.plugin import Floats, compiled
+
+
+def low_pass(values: Floats, rate_hz: float, cutoff_hz: float, order: int = 2) -> Floats:
+    """A Butterworth filter of even order, run forwards and backwards, so its gain at the cutoff is one half.
+
+    The signal is mirrored at its ends. A cutoff at or above half the rate leaves it as it is.
+    """
+    if order < 2 or order % 2:
+        raise ValueError(f"the filter's order must be even and positive, not {order}")
+    if cutoff_hz >= rate_hz / 2 or len(values) < 2:
+        return np.array(values, dtype=np.float64)
+    columns = np.ascontiguousarray(values, dtype=np.float64).reshape(len(values), -1)
+    margin = min(math.ceil(order * rate_hz / cutoff_hz), 4 * len(values))
+    return _both_ways(columns, math.tan(math.pi * cutoff_hz / rate_hz), order, margin).reshape(values.shape)
+
+
+def band_pass(values: Floats, rate_hz: float, low_hz: float, high_hz: float, order: int = 2) -> Floats:
+    smooth = low_pass(values, rate_hz, high_hz, order)
+    return smooth - low_pass(smooth, rate_hz, low_hz, order)
+
+
+@compiled
+def _both_ways(columns: Floats, warped: float, order: int, margin: int) -> Floats:
+    n = len(columns)
+    filtered = np.empty_like(columns)
+    line = np.empty(n + 2 * margin)
+    for axis in range(columns.shape[1]):
+        for i in range(len(line)):
+            at = abs(i - margin) % (2 * n - 2)
+            line[i] = columns[min(at, 2 * n - 2 - at), axis]
+        for first, step in ((0, 1), (len(line) - 1, -1)):
+            for section in range(order // 2):
+                _second_order(line, first, step, margin, warped, 2 * math.sin(math.pi * (section + 0.5) / order))
+        for i in range(n):
+            filtered[i, axis] = line[margin + i]
+    return filtered
+
+
+@compiled
+def _second_order(line: Floats, first: int, step: int, margin: int, warped: float, damping: float) -> None:
+    """One section, in place, starting as if it had long seen the mean of the margin."""
+    scale = 1 / (1 + damping * warped + warped**2)
+    b, a1, a2 = warped**2 * scale, 2 * (warped**2 - 1) * scale, (1 - damping * warped + warped**2) * scale
+    level = 0.0
+    for i in range(margin):
+        level += line[first + step * i] / margin
+    near = far = 0.0
+    for i in range(len(line)):
+        x = line[first + step * i] - level
+        y = b * x + near
+        near, far = 2 * b * x - a1 * y + far, b * x - a2 * y
+        line[first + step * i] = y + level
+
+
+def moving_mean(values: Floats, rate_hz: float, window_s: float) -> Floats:
+    """Over a centred window of an odd number of samples, which is cut short at the ends."""
+    reach, index = round(window_s * rate_hz) // 2, np.arange(len(values))
+    first, last = np.maximum(index - reach, 0), np.minimum(index + reach + 1, len(values))
+    level = values[:1]
+    sums = np.concatenate([np.zeros_like(level), np.cumsum(values - level, axis=0)])
+    return ((sums[last] - sums[first]).T / (last - first)).T + level
+
+
+def moving_std(values: Floats, rate_hz: float, window_s: float) -> Floats:
+    centred = values - values.mean(axis=0)
+    variance = moving_mean(centred**2, rate_hz, window_s) - moving_mean(centred, rate_hz, window_s) ** 2
+    return np.sqrt(np.maximum(variance, 0))

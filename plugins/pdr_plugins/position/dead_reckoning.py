@@ -1,0 +1,39 @@
+"""Add up the steps, each along its heading or, when the walker goes backward or sideways, at an angle to it.
+
+Eq 27 of Q. Wang et al., Pedestrian Dead Reckoning Based on Walking Pattern Recognition and Online Magnetic Fingerprint
+Trajectory Calibration, 10.1109/JIOT.2020.3016146.
+
+Departures: a heading that is already the direction of travel is not turned again, and a step made while the pattern
+is `still` is dropped.
+"""
+
+import numpy as np
+import pyarrow as pa
+
+from pdr_core.plugin import Start, algorithm, column
+from pdr_plugins.maths.steps import step_labels
+from pdr_plugins.maths.track import assemble_track
+
+# Eq 27's flags (α, β) are the cosine and sine of these.
+_FROM_FACING_DEG = {"right": 90.0, "backward": 180.0, "left": 270.0}
+
+
+@algorithm("position", "dead-reckoning")
+def dead_reckoning(
+    signals: pa.Table,
+    stride: pa.Table,
+    length: pa.Table,
+    start: Start,
+    heading: pa.Table | None = None,
+    pattern: pa.Table | None = None,
+) -> pa.Table:
+    """The sum of the steps, aware of backward and sideways ones."""
+    patterns = step_labels(pattern, "pattern", stride)
+    travel_deg = None
+    if heading is not None:
+        facing = column(heading, "facing") if "facing" in heading.column_names else False
+        travel_deg = column(heading, "heading_deg") + facing * np.array(
+            [_FROM_FACING_DEG.get(p, 0.0) for p in patterns]
+        )
+    length_m = np.where(patterns == "still", 0.0, column(length, "length_m"))
+    return assemble_track(stride, length_m, travel_deg, start, signals["t_s"][-1].as_py(), pattern)
