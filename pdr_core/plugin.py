@@ -22,8 +22,10 @@ from pdr_core.model.columns import (
 )
 from pdr_core.model.samples import Floats, Samples, Stream
 from pdr_core.model.setting import Place, Start, Truth
+from pdr_core.reading.member import Member
 from pdr_core.reading.options import ReadOptions
 from pdr_core.reading.reader import Reader
+from pdr_core.reading.sheet import Sheet
 from pdr_core.reading.source import Source
 
 __all__ = [
@@ -36,6 +38,7 @@ __all__ = [
     "Floats",
     "Floor",
     "InputError",
+    "Member",
     "North",
     "Parameters",
     "Place",
@@ -43,6 +46,7 @@ __all__ = [
     "ReadOptions",
     "Reader",
     "Samples",
+    "Sheet",
     "Source",
     "Stage",
     "Start",

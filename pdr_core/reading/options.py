@@ -1,12 +1,100 @@
 """What a user can say about how to read a file. Each field is also a flag, so only the standard library is imported."""
 
-from dataclasses import dataclass, field
+import math
+import re
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from pdr_core.errors import UsageError, unknown
+from pdr_core.reading.units import UNITS, factor
+
+PLATFORMS = ("android", "ios")
+
+_COLUMNS_OF = {"time": 1, "acc": 3, "linear": 3, "gravity": 3, "orientation": 4, "gyr": 3, "mag": 3, "pressure": 1}
+_DECIMAL_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
+
+
+def _option(metavar: str, meaning: str) -> Any:
+    return field(default=None, metadata={"metavar": metavar, "help": meaning})
 
 
 @dataclass(frozen=True)
 class ReadOptions:
     """Every field is text as the user typed it, or None."""
 
-    reader: str | None = field(
-        default=None, metadata={"metavar": "NAME", "help": "Use this reader instead of recognising the format."}
+    reader: str | None = _option("NAME", "Use this reader instead of recognising the format.")
+    platform: str | None = _option("android|ios", "Whose signs the acceleration has, where the file does not say.")
+    columns: str | None = _option(
+        "MAPPING", "A table's columns, by name or number: time=1,acc=ax:ay:az; also gyr, mag, pressure, gravity."
     )
+    units: str | None = _option("MAPPING", "A table's units, where its header lacks them: time=ms,acc=g,gyr=deg/s.")
+    rate_hz: str | None = _option("HZ", "Rows per second, for a table with no time column.")
+    encoding: str | None = _option("NAME", "The encoding of text that is not Unicode, such as cp1251.")
+    decimal_mark: str | None = _option("point|comma", "The decimal mark, where a number like 1,234 leaves it open.")
+
+    def __post_init__(self) -> None:
+        if self.platform is not None:
+            if self.platform.strip().lower() not in PLATFORMS:
+                raise UsageError(unknown("platform", self.platform, PLATFORMS))
+            object.__setattr__(self, "platform", self.platform.strip().lower())
+        if self.decimal_mark is not None and self.mark() is None:
+            raise UsageError(unknown("decimal mark", self.decimal_mark, ["point", "comma"]))
+        if self.encoding is not None:
+            try:
+                "a".encode(self.encoding).decode(self.encoding, "replace")
+            except (LookupError, ValueError):
+                raise UsageError(f"unknown encoding {self.encoding!r}. Give a name such as utf-8 or cp1251.") from None
+        self.column_mapping()
+        self.unit_factors()
+        self.interval_s()
+
+    def over(self, defaults: "ReadOptions") -> "ReadOptions":
+        return replace(defaults, **{name: value for name, value in vars(self).items() if value is not None})
+
+    def mark(self) -> str | None:
+        """The decimal mark as a character."""
+        return _DECIMAL_MARKS.get((self.decimal_mark or "").strip().lower())
+
+    def column_mapping(self) -> dict[str, list[str]]:
+        mapping = {}
+        for role, text in _pairs("columns", self.columns, _COLUMNS_OF, "time=1,acc=2:3:4").items():
+            mapping[role] = [text] if _COLUMNS_OF[role] == 1 else [name.strip() for name in text.split(":")]
+            if len(mapping[role]) != _COLUMNS_OF[role] or not all(mapping[role]):
+                axes = "w:x:y:z" if role == "orientation" else "x:y:z"
+                raise UsageError(f"columns has {role}={text}; expected a column for each axis, as in {role}={axes}.")
+        return mapping
+
+    def unit_factors(self) -> dict[str, float]:
+        """For each quantity whose unit is given, the factor to seconds or to the plain table's unit."""
+        factors = {}
+        for quantity, unit in _pairs("units", self.units, UNITS, "time=ms,acc=g").items():
+            if (found := factor(quantity, unit)) is None:
+                raise UsageError(unknown(f"{quantity} unit", unit, UNITS[quantity]))
+            factors[quantity] = found
+        return factors
+
+    def interval_s(self) -> float | None:
+        if self.rate_hz is None:
+            return None
+        try:
+            rate_hz = float(self.rate_hz)
+        except ValueError:
+            rate_hz = math.nan
+        if not 0.001 <= rate_hz <= 1e5:
+            raise UsageError(f"rate_hz is {self.rate_hz!r}; expected rows per second, such as 100.")
+        return 1 / rate_hz
+
+
+def _pairs(option: str, text: str | None, known: dict[str, Any], example: str) -> dict[str, str]:
+    pairs = {}
+    for part in re.split(r"[,;](?=\s*\w+\s*=)", text) if text else ():
+        key, _, value = (word.strip() for word in part.partition("="))
+        if not value:
+            raise UsageError(f"{option} is {text!r}; expected pairs, as in {example}.")
+        if key.lower() not in known:
+            raise UsageError(f"{option} has an {unknown('key', key, known)}")
+        pairs[key.lower()] = value
+    return pairs
+
+
+NO_OPTIONS = ReadOptions()

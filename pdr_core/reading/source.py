@@ -1,9 +1,182 @@
-"""A recording as it was handed over."""
+"""A recording as it was handed over: a file, a folder or a zip. Archives are read in place, never unpacked to disk."""
 
-from dataclasses import dataclass
-from pathlib import Path
+import gzip
+import os
+import struct
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path, PurePosixPath
+from typing import IO, cast
+
+from pdr_core.errors import InputError
+from pdr_core.reading import limits
+from pdr_core.reading.member import Member
+from pdr_core.reading.options import ReadOptions
+from pdr_core.reading.sheet import Sheet
+from pdr_core.reading.tables import is_workbook, sheets_of
+
+_LITTER = {"__macosx", "thumbs.db", "desktop.ini"}
+_MEDIA = {".jpg", ".jpeg", ".png", ".heic", ".mp4", ".mov", ".m4a", ".caf", ".wav", ".mp3", ".aac", ".3gp", ".pdf"}
+_ZIP, _EMPTY_ZIP, _GZIP = b"PK\x03\x04", b"PK\x05\x06", b"\x1f\x8b\x08"
 
 
 @dataclass(frozen=True)
 class Source:
+    """`members` leaves out empty files, pictures, sound and what operating systems leave in folders."""
+
     path: Path
+    members: tuple[Member, ...]
+    options: ReadOptions = ReadOptions()
+
+    @cached_property
+    def sheets(self) -> list[Sheet]:
+        """Every table: text with any separator, Parquet, and each sheet of a workbook. Rows are read on first use."""
+        return [sheet for member in self.members for sheet in sheets_of(member, self.options)]
+
+
+def several_recordings(names: Sequence[str]) -> InputError:
+    shown = ", ".join(names[:3]) + (", ..." if len(names) > 3 else "")
+    return InputError(f"it holds several recordings ({shown}). {limits.ONE_AT_A_TIME}")
+
+
+def source_files(path: Path) -> list[Path]:
+    """The regular files that make up a recording: the file itself, or all in a folder but hidden ones and litter."""
+    if not path.is_dir():
+        return [path]
+    files: list[Path] = []
+    for folder, folders, names in os.walk(path):
+        folders[:] = [name for name in folders if not _is_litter(name)]
+        files += [file for name in names if not _is_litter(name) and (file := Path(folder, name)).is_file()]
+        limits.check_members(len(files))
+    return sorted(files)
+
+
+@contextmanager
+def open_source(path: Path, options: ReadOptions) -> Iterator[Source]:
+    """Failures of the disk or of an archive, also while the source is being read, become an InputError."""
+    try:
+        with ExitStack() as archives:
+            yield Source(path, tuple(_unpacked(_on_disk(path, options), archives, path.is_dir())), options)
+    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError) as error:
+        raise _damaged(error) from error
+    except OSError as error:
+        raise InputError(f"it cannot be read ({error.strerror or error}). Check the path and its rights.") from error
+
+
+def _damaged(error: Exception) -> InputError:
+    return InputError(f"the archive is damaged or cut short ({error}). Copy or export it again.")
+
+
+def _is_litter(name: str) -> bool:
+    return name.lower() in _LITTER or (name.startswith((".", "~$")) and name not in (".", ".."))
+
+
+def _on_disk(path: Path, options: ReadOptions) -> list[Member]:
+    if not path.exists():
+        raise InputError("there is no such file or folder. Check the path.")
+    if not (path.is_file() or path.is_dir()):
+        raise InputError("it is neither a regular file nor a folder. Save the recording to a file, and pass that.")
+    members = [
+        Member(
+            path.name if file == path else file.relative_to(path).as_posix(),
+            file.stat().st_size,
+            partial(_open_file, file),
+            options.encoding,
+        )
+        for file in source_files(path)
+    ]
+    for member in members:
+        limits.check_size("the file" if path.is_file() else member.name, member.size, limits.MAX_FILE_BYTES)
+    return _data(members) if path.is_dir() else [member for member in members if member.size]
+
+
+def _open_file(file: Path) -> IO[bytes]:
+    return file.open("rb")
+
+
+def _data(members: list[Member]) -> list[Member]:
+    limits.check_size("its content", sum(member.size for member in members), limits.MAX_UNPACKED_BYTES)
+    kept = [member for member in members if member.size and PurePosixPath(member.name).suffix.lower() not in _MEDIA]
+    limits.check_members(len(kept), limits.MAX_DATA_MEMBERS)
+    return kept
+
+
+def _unpacked(members: list[Member], archives: ExitStack, nested: bool, depth: int = 2) -> list[Member]:
+    """The members, with each archive replaced by what it holds. A zip in a zip is the deepest that is opened."""
+    found: list[Member] = []
+    for member in members:
+        if depth and member.start.startswith(_GZIP):
+            found.append(_gunzipped(member))
+        elif depth and member.start.startswith((_ZIP, _EMPTY_ZIP)):
+            archive = _open_zip(member, archives)
+            if is_workbook(archive.namelist()):
+                size = sum(entry.file_size for entry in archive.infolist())
+                limits.check_size("the unpacked workbook", size, limits.MAX_WORKBOOK_BYTES)
+                limits.check_compression("the workbook", size, member.size)
+                found.append(member)
+            else:
+                found += _unpacked(_entries(archive, member, nested), archives, True, depth - 1)
+        else:
+            found.append(member)
+        limits.check_members(len(found), limits.MAX_DATA_MEMBERS)
+    limits.check_size("its content", sum(member.size for member in found), limits.MAX_UNPACKED_BYTES)
+    return found
+
+
+def _gunzipped(member: Member) -> Member:
+    """gzip does not state its size truly, so it is counted."""
+
+    def unpack() -> IO[bytes]:
+        packed = member.open()
+        stream = gzip.GzipFile(fileobj=packed)
+        stream.myfileobj = packed  # type: ignore[assignment]  # Closed with the stream.
+        return cast(IO[bytes], stream)
+
+    size = 0
+    with unpack() as stream:
+        while block := stream.read(1 << 22):
+            size += len(block)
+            limits.check_compression(member.name, size, member.size)
+            limits.check_size(member.name, size, limits.MAX_FILE_BYTES)
+    return replace(member, name=member.name.removesuffix(".gz"), size=size, open=unpack)
+
+
+def _open_zip(member: Member, archives: ExitStack) -> zipfile.ZipFile:
+    stream = archives.enter_context(member.open())
+    # Listing millions of entries is itself slow, so their count is taken from the ZIP64 end record.
+    stream.seek(max(member.size - 1024, 0))
+    _, marked, record = stream.read().rpartition(b"PK\x06\x06")
+    if marked and len(record) >= 36:
+        limits.check_members(struct.unpack_from("<Q", record, 28)[0])
+    try:
+        return archives.enter_context(zipfile.ZipFile(stream))
+    except (NotImplementedError, ValueError) as error:
+        raise _damaged(error) from error
+
+
+def _entries(archive: zipfile.ZipFile, container: Member, nested: bool) -> list[Member]:
+    members = []
+    for entry in archive.infolist():
+        name = entry.filename.replace("\\", "/")
+        if name.endswith("/") or any(map(_is_litter, name.split("/"))):
+            continue
+        if entry.flag_bits & 1:
+            raise InputError("the zip has a password. Unpack it yourself, and pass the folder.")
+        limits.check_size(name, entry.file_size, limits.MAX_FILE_BYTES)
+        limits.check_compression(name, entry.file_size, entry.compress_size)
+        name = f"{container.name}/{name}" if nested else name
+        members.append(Member(name, entry.file_size, partial(_open_entry, archive, entry), container.encoding))
+    return sorted(_data(members), key=lambda member: member.name)
+
+
+def _open_entry(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> IO[bytes]:
+    try:
+        return archive.open(entry)
+    except NotImplementedError:
+        raise InputError("the zip is packed in an unusual way. Unpack it yourself, and pass the folder.") from None
+    except (ValueError, OSError) as error:
+        raise _damaged(error) from error

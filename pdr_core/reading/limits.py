@@ -1,0 +1,38 @@
+"""How much a recording may hold. Each limit is checked before the bytes are read."""
+
+from pdr_core.errors import InputError
+
+GIB = 1 << 30
+
+MAX_FILE_BYTES = 16 * GIB
+MAX_UNPACKED_BYTES = 32 * GIB
+MAX_WORKBOOK_BYTES = 1 * GIB
+MAX_MEMBERS = 200_000
+MAX_DATA_MEMBERS = 2_000
+MAX_LINE_CHARACTERS = 1 << 20
+
+# Sensor data shrinks 3 to 30 times. Small members may shrink more, since they cost nothing.
+MAX_COMPRESSION = 200
+ANY_COMPRESSION_BYTES = 64 << 20
+
+ONE_AT_A_TIME = "Pass each recording on its own, as in FOLDER/*; unpack a zip first."
+
+
+def check_size(what: str, size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(
+            f"{what} is {size / GIB:.1f} GiB, and the limit is {limit // GIB} GiB. Split it into shorter recordings."
+        )
+
+
+def check_compression(name: str, size: int, packed: int) -> None:
+    if size > max(ANY_COMPRESSION_BYTES, MAX_COMPRESSION * packed):
+        raise InputError(
+            f"{name} unpacks to over {MAX_COMPRESSION} times its size, which is past the limit and unlike sensor data."
+            " If it is a recording, unpack it yourself."
+        )
+
+
+def check_members(count: int, limit: int = MAX_MEMBERS) -> None:
+    if count > limit:
+        raise InputError(f"it holds more than {limit:,} files, which is the limit for one recording. {ONE_AT_A_TIME}")

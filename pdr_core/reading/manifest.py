@@ -1,0 +1,153 @@
+"""A manifest: a table with one row for each recording, and what is known about it."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+
+import numpy as np
+
+from pdr_core.errors import InputError, UsageError, unknown, warn
+from pdr_core.model.facts import Facts, parse_facts
+from pdr_core.reading.layout import name_key
+from pdr_core.reading.member import LEGACY_ENCODING, unicode_encoding
+from pdr_core.reading.named_table import open_table
+from pdr_core.reading.numerals import MISSING
+from pdr_core.reading.options import NO_OPTIONS, ReadOptions
+from pdr_core.reading.sheet import Sheet
+from pdr_core.reading.times import parse_day
+
+_OPTIONS = [option.name for option in fields(ReadOptions)]
+_COLUMNS = ["file", *(fact.name for fact in fields(Facts)), *_OPTIONS]
+_NAMES = ("file", "recording", "subject", "device")
+_PATHS = ("file", "building", "reference", "true_step_times", "fixes")
+_NUMBERS = {fact.name for fact in fields(Facts) if fact.type in (float | None, int | None)} | {"rate_hz"}
+_CODE_PAGES = (LEGACY_ENCODING, "cp1250", "cp1251", "mac_roman", "cp850", "cp1253", "cp1254", "cp932", "gbk", "cp949")
+_MAX_BYTES = 256 << 20
+_ADVICE = "A manifest needs a header with a column 'file', and a row for each recording."
+
+
+@dataclass(frozen=True)
+class Item:
+    """One recording to read. With a `problem`, its row is wrong and it must not be read."""
+
+    path: Path
+    facts: Facts = Facts()
+    options: ReadOptions = ReadOptions()
+    problem: str | None = None
+
+
+def read_manifest(path: Path, options: ReadOptions = NO_OPTIONS) -> list[Item]:
+    """The rows of a CSV file or a workbook. Of `options`, the encoding and the decimal mark apply to the manifest."""
+    with open_table(path, ["file"], _ADVICE, options) as sheet:
+        if sheet.member.size > _MAX_BYTES:
+            raise InputError(f"it is larger than the limit of {_MAX_BYTES >> 20} MiB. Split it.")
+        legacy = options.encoding is None and sheet.member.head and not unicode_encoding(sheet.member.read() + b"\n")
+        if not legacy:
+            return _items(path, sheet)
+    return read_manifest(path, replace(options, encoding=_code_page(path)))
+
+
+def _code_page(path: Path) -> str:
+    """The code page under which most of the listed files exist. It is a guess, so the user is told."""
+
+    def files_found(encoding: str) -> int:
+        with open_table(path, ["file"], _ADVICE, ReadOptions(encoding=encoding)) as sheet:
+            return sum(_exists(path.parent / name) for name in sheet.text("file") if not name.isascii())
+
+    encoding = max(_CODE_PAGES, key=files_found)
+    with open_table(path, ["file"], _ADVICE, ReadOptions(encoding=encoding)) as sheet:
+        example = re.search(r"\w*[^\x00-\x7f]\w*", sheet.member.text())
+    warn(
+        f"{path} is not Unicode, and was read as {encoding}, which gives {example[0] if example else ''!r}."
+        " If that is wrong, pass --encoding or save it as UTF-8."
+    )
+    return encoding
+
+
+def _exists(path: Path) -> bool:
+    try:
+        return path.exists()
+    except OSError:
+        return False
+
+
+def _known_columns(path: Path, sheet: Sheet) -> dict[str, int]:
+    by_key = {name_key(name): name for name in _COLUMNS}
+    columns: dict[str, int] = {}
+    for index, title in enumerate(sheet.header):
+        name = by_key.get(name_key(title))
+        if name in columns:
+            raise InputError(f"it has two columns named {name}. Remove one.")
+        if name:
+            columns[name] = index
+        elif title:
+            warn(f"{path}: ignored an {unknown('column', title, _COLUMNS)}")
+    return columns
+
+
+def _items(path: Path, sheet: Sheet) -> list[Item]:
+    columns = _known_columns(path, sheet)
+    texts = {name: sheet.text(index) for name, index in columns.items()}
+    for name in _NUMBERS & columns.keys():
+        for row, number in enumerate(sheet.numbers(columns[name])):
+            if np.isfinite(number):
+                texts[name][row] = repr(float(number)).removesuffix(".0")
+    folder, overlong, first_cells = path.absolute().parent, sheet.overlong(), sheet.text(0)
+    items = []
+    for row in range(len(sheet)):
+        cells = {name: column[row] for name, column in texts.items()}
+        comment = first_cells[row].startswith("#") and not (cells["file"] and _exists(folder / cells["file"]))
+        if comment or all(name_key(text) == name_key(name) for name, text in cells.items()):
+            continue
+        cells = {name: _tidy(name, text, folder) for name, text in cells.items()}
+        file = folder / cells["file"] if cells["file"] else path
+        try:
+            if overlong[row]:
+                raise UsageError("it has more cells than the header has names. Put quotes around a cell with a comma.")
+            items.append(_item(cells, folder))
+        except UsageError as error:
+            items.append(Item(file, problem=f"{path}, row {sheet.line(row)}: {error}"))
+    if not items:
+        raise InputError(f"it has no rows. {_ADVICE}")
+    return items
+
+
+def _item(cells: dict[str, str], folder: Path) -> Item:
+    if not cells["file"]:
+        raise UsageError("its file is empty. Name the recording's file, or remove the row.")
+    options = ReadOptions(**{name: text for name, text in cells.items() if name in _OPTIONS and text})
+    facts = parse_facts({name: text for name, text in cells.items() if name not in ("file", *_OPTIONS)}, folder)
+    return Item(folder / cells["file"], facts, options)
+
+
+def _tidy(name: str, text: str, folder: Path) -> str:
+    """A cell as its writer meant it."""
+    text = text.strip("\u200b\u200e\u200f")
+    if name not in _NAMES and text.lower() in MISSING:
+        return ""
+    if name == "recorded_at":
+        return _iso(text)
+    if name == "file" or (name in _PATHS and "." in text):
+        return _path(text, folder)
+    return unicodedata.normalize("NFC", text)
+
+
+def _path(text: str, folder: Path) -> str:
+    """As written, unless the file only exists with Windows's separators turned or its accents composed otherwise."""
+    forward = text.replace("\\", "/")
+    forms = [text, forward, unicodedata.normalize("NFC", forward), unicodedata.normalize("NFD", forward)]
+    if text.startswith("~/"):
+        forms.append(str(Path.home() / text[2:]))
+    return next((form for form in forms if _exists(folder / form)), text)
+
+
+def _iso(text: str) -> str:
+    """A spreadsheet's date in ISO 8601. One that has two readings is left as it is, to be refused."""
+    parts = re.fullmatch(r"(.*?)(?:[T, ]+(\d{1,2})(:\d\d(?::\d\d(?:[.,]\d+)?)?) ?([AP]M)? ?(\S*))?", text, re.I)
+    if not parts or not (day := parse_day(parts[1])):
+        return text
+    if not parts[2]:
+        return day.isoformat()
+    hour = int(parts[2]) % 12 + 12 * (parts[4].upper() == "PM") if parts[4] else int(parts[2])
+    return f"{day}T{hour:02}{parts[3]}{re.sub('UTC|GMT', '', parts[5].upper())}"

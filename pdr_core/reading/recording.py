@@ -1,0 +1,138 @@
+"""From a path to a recording: find its reader, read it, and repair it."""
+
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdr_core.errors import InputError, PdrError, PluginError, UsageError, collect_warnings, unknown
+from pdr_core.model.capture import Capture
+from pdr_core.model.samples import Stream
+from pdr_core.reading.options import NO_OPTIONS, ReadOptions
+from pdr_core.reading.reader import Reader
+from pdr_core.reading.source import Source, open_source, several_recordings
+from pdr_core.signals.repair import Repaired, repair
+from pdr_schema.stage_tables import SENSOR_COLUMNS
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`format` is the reader's name. `capture` holds the samples as read, which are the recording's identity."""
+
+    format: str
+    capture: Capture
+    repaired: Repaired
+    warnings: list[str]
+
+
+def read_recording(path: Path, readers: Sequence[Reader], options: ReadOptions = NO_OPTIONS) -> Reading:
+    """Read a file, a folder or a zip. The message of an error does not name `path`."""
+    # A garbled file can hold any number; repair drops what overflows.
+    with collect_warnings() as warnings, np.errstate(over="ignore", invalid="ignore"):
+        with open_source(path, options) as source:
+            reader = _choose(source, readers)
+            with _blamed_on(reader):
+                capture = _checked(reader.read(source, options))
+        repaired = repair(capture.samples)
+    return Reading(reader.name, capture, repaired, warnings)
+
+
+def describe(reading: Reading) -> dict[str, Any]:
+    """What `pdr inspect` shows. A mean is a list of x, y and z, or one number for pressure.
+
+    A sensor that is in the file but was left out, as the warnings explain, is shown as read and is not `used`.
+    """
+    sensors = {}
+    for sensor, as_read in reading.capture.samples.items():
+        finite = (np.abs(as_read.t_s) < 1e15) & (np.abs(as_read.values) < 1e15).all(axis=1)
+        stream = reading.repaired.samples.get(sensor) or Stream(as_read.t_s[finite], as_read.values[finite])
+        if len(stream):
+            sensors[sensor] = {
+                "samples": len(stream),
+                "rate_hz": round(stream.rate_hz, 3),
+                "mean": (stream.values.mean(axis=0).round(6) + 0).squeeze().tolist(),
+                "used": sensor in reading.repaired.samples,
+            }
+    duration_s = round(reading.repaired.duration_s, 6)
+    return {"format": reading.format, "duration_s": duration_s, "sensors": sensors, "warnings": list(reading.warnings)}
+
+
+@contextmanager
+def _blamed_on(reader: Reader) -> Iterator[None]:
+    try:
+        yield
+    except (PdrError, OSError, zipfile.BadZipFile, zlib.error):
+        raise
+    except MemoryError:
+        raise InputError("it does not fit in memory. Split it into shorter recordings.") from None
+    except Exception as error:
+        raise PluginError(
+            f"the reader {reader.name!r} failed ({type(error).__name__}: {error}). Choose another with --reader, or"
+            " tell its author."
+        ) from error
+
+
+def _choose(source: Source, readers: Sequence[Reader]) -> Reader:
+    by_name = {reader.name: reader for reader in readers}
+    if source.options.reader is not None and source.options.reader not in by_name:
+        raise UsageError(unknown("reader", source.options.reader, by_name))
+    if not source.members:
+        raise InputError("it is empty. Record again, and stop the recording in the app before you export it.")
+    if source.options.reader is not None:
+        return by_name[source.options.reader]
+    willing, failures = [], []
+    for reader in readers:
+        # One reader's failure must not keep the others from their files.
+        try:
+            if _recognises(reader, source):
+                willing.append(reader)
+        except PdrError as error:
+            failures.append(error)
+    if not willing and failures:
+        raise failures[0]
+    if not willing:
+        raise InputError(
+            "no reader recognises it as a recording. Export it from the app as CSV, or use one of these formats:"
+            f" {', '.join(sorted(by_name))}."
+        )
+    best = max(willing, key=lambda reader: reader.priority)
+    _refuse_mixture(source, best, [r for r in willing if r is not best and r.priority == best.priority])
+    return best
+
+
+def _recognises(reader: Reader, source: Source) -> bool:
+    with _blamed_on(reader):
+        return bool(reader.recognises(source))
+
+
+def _refuse_mixture(source: Source, chosen: Reader, rivals: list[Reader]) -> None:
+    """Files in the formats of two readers are two recordings."""
+    if not rivals or len(source.members) == 1:
+        return
+    alone = [replace(source, members=(member,)) for member in source.members]
+    own = [part for part in alone if _recognises(chosen, part)]
+    other = [part for part in alone if part not in own and any(_recognises(rival, part) for rival in rivals)]
+    if own and other:
+        raise several_recordings([part.members[0].name for part in (own[0], *other)])
+
+
+def _checked(capture: Capture) -> Capture:
+    """The capture with float64 arrays and without empty streams. Raises if the reader broke its contract."""
+    if not isinstance(capture, Capture):
+        raise TypeError(f"it returned {type(capture).__name__}, not a Capture")
+    samples = {}
+    for sensor, stream in capture.samples.items():
+        if sensor not in SENSOR_COLUMNS:
+            raise ValueError(unknown("sensor", sensor, SENSOR_COLUMNS))
+        t_s, values = np.asarray(stream.t_s, np.float64), np.asarray(stream.values, np.float64)
+        expected = (t_s.size, len(SENSOR_COLUMNS[sensor]))
+        if t_s.ndim != 1 or values.shape != expected:
+            raise ValueError(f"{sensor} has values of shape {values.shape}, not {expected}")
+        if len(t_s):
+            samples[sensor] = Stream(t_s, values)
+    return replace(capture, samples={sensor: samples[sensor] for sensor in SENSOR_COLUMNS if sensor in samples})

@@ -1,0 +1,115 @@
+"""A table with named columns, whatever it was saved as."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from pdr_core.errors import InputError
+from pdr_core.model.samples import Floats
+from pdr_core.reading import numerals, times
+from pdr_core.reading.cells import Cells
+from pdr_core.reading.layout import name_key
+from pdr_core.reading.member import Member
+
+
+class Sheet:
+    """`name` is the file's stem or the worksheet's name. Columns count from 0, and may have an empty name."""
+
+    def __init__(
+        self,
+        member: Member,
+        name: str,
+        header: Sequence[str],
+        load: Callable[[], Cells | pa.Table],
+        decimal_mark: str | None = None,
+    ) -> None:
+        self.member = member
+        self.name = name
+        self.header = tuple(header)
+        self._keys = [name_key(name) for name in header]
+        self._load = load
+        self._stated_mark = decimal_mark
+
+    @cached_property
+    def _body(self) -> Cells | pa.Table:
+        return self._load()
+
+    def __len__(self) -> int:
+        return len(self._body.lines if isinstance(self._body, Cells) else self._body)
+
+    def find(self, *names: str) -> int | None:
+        """The column with the first of these names that the sheet has. Case, spaces and punctuation do not count."""
+        return next((self._keys.index(key) for key in map(name_key, names) if key in self._keys), None)
+
+    def has(self, *names: str) -> bool:
+        """Whether it has all of these columns."""
+        return all(name_key(name) in self._keys for name in names)
+
+    def line(self, row: int) -> int:
+        """The number under which an editor or a spreadsheet shows this row."""
+        return int(self._body.lines[row]) if isinstance(self._body, Cells) else row + 1
+
+    def text(self, column: int | str) -> list[str]:
+        return self._cells(column).cast(pa.string()).fill_null("").to_pylist()
+
+    def filled(self, column: int | str) -> NDArray[np.bool_]:
+        return self._cells(column).is_valid().to_numpy()
+
+    def numbers(self, column: int | str) -> Floats:
+        """NaN where a cell is empty or no number. Decimal commas and marks between thousands are understood."""
+        cells = self._cells(column)
+        if cells.type != pa.string():
+            quick = numerals.plain_numbers(cells)
+            return np.full(len(cells), np.nan) if quick is None else quick
+        if self._mark != "," and (quick := numerals.plain_numbers(cells)) is not None:
+            return quick
+        return numerals.parse_numbers(cells, self._stated_mark or numerals.evident_mark(cells) or self._mark)
+
+    def vectors(self, columns: Sequence[int | str]) -> Floats:
+        return np.column_stack([self.numbers(column) for column in columns])
+
+    def seconds(self, column: int | str, unit_s: float | None = None) -> Floats:
+        """A time column. Dates give Unix seconds; plain numbers are in `unit_s`, which is inferred if None."""
+        cells = self._cells(column)
+        if pa.types.is_timestamp(cells.type) or pa.types.is_duration(cells.type):
+            per_second = 1000 ** ("s", "ms", "us", "ns").index(cells.type.unit)
+            return cells.cast(pa.int64()).to_numpy() / per_second
+        if cells.type == pa.string() and times.looks_like_stamps(cells):
+            return times.parse_stamps(cells)
+        counts = self.numbers(column)
+        unit_s = unit_s or times.infer_unit_s(counts)
+        return counts / round(1 / unit_s) if unit_s < 1 else counts * unit_s
+
+    def overlong(self) -> NDArray[np.bool_]:
+        """The rows that have a value beyond the last column, so that their cells may have shifted."""
+        found = np.zeros(len(self), bool)
+        if isinstance(self._body, Cells):
+            width = len(self.header)
+            for column in range(width, min(int(self._body.widths.max(initial=0)), width + 8)):
+                found |= self.filled(column)
+        return found
+
+    def where(self, keep: NDArray[np.bool_]) -> "Sheet":
+        """The sheet with only these rows."""
+        body = self._body.where(keep) if isinstance(self._body, Cells) else self._body.filter(keep)
+        return Sheet(self.member, self.name, self.header, lambda: body, self._stated_mark)
+
+    @cached_property
+    def _mark(self) -> str | None:
+        """The decimal mark of the sheet as a whole, for columns that do not show their own."""
+        if self._stated_mark or not isinstance(self._body, Cells):
+            return self._stated_mark
+        return numerals.evident_mark(pc.utf8_trim_whitespace(pc.list_flatten(self._body.rows[:500])))
+
+    def _cells(self, column: int | str) -> pa.ChunkedArray:
+        index = self.find(column) if isinstance(column, str) else column
+        if index is None:
+            raise InputError(f"{self.name} has no column {column!r}. Export it again, and leave its header as it is.")
+        if isinstance(self._body, Cells):
+            return self._body.column(index)
+        cells = self._body.column(index)
+        return cells.cast(pa.string()) if cells.type == pa.large_string() else cells

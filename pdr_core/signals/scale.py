@@ -1,0 +1,101 @@
+"""Tell from the values whether a sensor is in the unit that it should be in."""
+
+import numpy as np
+
+from pdr_core.errors import InputError, warn
+from pdr_core.model.samples import SENSOR_NAMES, Samples, Stream
+from pdr_core.signals.windows import norms, window_means
+
+GRAVITY_MPS2 = 9.80665
+
+NO_GRAVITY = (
+    "its acceleration has had gravity removed, and there is no gravity or orientation stream to put it back from."
+    " Record again with the plain accelerometer switched on, which apps also call total acceleration, acceleration"
+    " with g, or g-force."
+)
+
+# The range of the median norm in each unit, and the factor from it. A raw magnetometer's offset can reach 2000 µT.
+_RANGES = {
+    "mag": {
+        "µT": (5, 5000, 1.0),
+        "gauss": (0.15, 0.9, 100.0),
+        "mT": (0.015, 0.09, 1e3),
+        "T": (1.5e-5, 9e-4, 1e6),
+        "nT": (1.5e4, 9e5, 1e-3),
+    },
+    "pressure": {"hPa": (300, 1200, 1.0), "kPa": (50, 120, 10.0), "Pa": (3e4, 1.2e5, 0.01), "bar": (0.5, 1.2, 1e3)},
+}
+
+
+def gravity_unit(acc: Stream) -> float | None:
+    """1 for acceleration with gravity in m/s², 9.80665 for the same in g, and None when gravity is not in it.
+
+    Gravity is what outlasts a second of averaging; a walker's own acceleration, however strong, mostly does not.
+    """
+    usable = np.isfinite(acc.t_s) & (np.abs(acc.values) < 1e12).all(axis=1) & acc.values.any(axis=1)
+    if not usable.any():
+        return None
+    acc = acc if usable.all() else Stream(acc.t_s[usable], acc.values[usable])
+    lasting, whole = float(np.median(norms(window_means(acc, 1.0).values))), float(np.median(norms(acc.values)))
+    if lasting > 5 or (whole > 6 and lasting > 0.4 * whole):
+        return 1.0
+    if 0.6 < whole < 2.6 and 0.5 < lasting < 1.6 and lasting > 0.45 * whole:
+        return GRAVITY_MPS2
+    return None
+
+
+def in_right_units(samples: Samples) -> dict[str, Stream]:
+    streams = dict(samples, acc=_acceleration(samples["acc"]))
+    if "gyr" in streams and _is_in_degrees(streams["gyr"], streams["acc"]):
+        streams["gyr"] = _converted("gyr", streams["gyr"], "deg/s", np.pi / 180)
+    for sensor, ranges in _RANGES.items():
+        if sensor in streams:
+            size = np.median(norms(streams[sensor].values))
+            unit = next((unit for unit, (low, high, _) in ranges.items() if low <= size <= high), None)
+            if unit is None:
+                del streams[sensor]
+                warn(
+                    f"The {SENSOR_NAMES[sensor]} was left out: it reads about {size:.3g}, which cannot be"
+                    f" {next(iter(ranges))}. If it is in another unit, give that with --units {sensor}=UNIT."
+                )
+            elif ranges[unit][2] != 1:
+                streams[sensor] = _converted(sensor, streams[sensor], unit, ranges[unit][2])
+    return streams
+
+
+def _converted(sensor: str, stream: Stream, unit: str, factor: float) -> Stream:
+    warn(f"The {SENSOR_NAMES[sensor]}'s values can only be in {unit}, and were converted from that unit.")
+    return Stream(stream.t_s, stream.values * factor)
+
+
+def _acceleration(acc: Stream) -> Stream:
+    unit = gravity_unit(acc)
+    if unit is None:
+        raise InputError(NO_GRAVITY)
+    if unit != 1:
+        return _converted("acc", acc, "g", unit)
+    size = np.percentile(norms(acc.values), 25)
+    if size > 2.7 * GRAVITY_MPS2:
+        raise InputError(
+            f"the accelerometer reads about {size:.4g}, where gravity is 9.81 m/s². Give its unit with --units acc=mg"
+            " (or cm/s2, ft/s2), or convert raw counts to m/s²."
+        )
+    return acc
+
+
+def _is_in_degrees(gyr: Stream, acc: Stream) -> bool:
+    """True if, read as rad/s, it spins past any phone's range, or tilts far faster than gravity is seen to move."""
+    window_s = 0.1
+    if norms(gyr.values).max() < 2:
+        return False
+    rates, ups = window_means(gyr, window_s), window_means(acc, window_s)
+    speeds = norms(rates.values)
+    if ((speeds > 36).sum() * window_s >= 1 and np.mean(speeds > 36) > 0.002) or np.mean(speeds > 15) > 0.2:
+        return True
+    _, in_rates, in_ups = np.intersect1d(rates.t_s, ups.t_s, assume_unique=True, return_indices=True)
+    if len(in_ups) < 10:
+        return False
+    up = ups.values[in_ups] / np.maximum(norms(ups.values[in_ups]), 1e-9)[:, None]
+    claimed = np.percentile(norms(np.cross(rates.values[in_rates], up)), 80)
+    seen = np.percentile(norms(np.diff(up, axis=0)), 80) / window_s
+    return bool(claimed > max(2.0, 4 * seen))

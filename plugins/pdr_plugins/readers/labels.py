@@ -1,0 +1,92 @@
+"""What the name of a column, or of a file, says about its content."""
+
+import functools
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from pdr_core.reading.units import UNITS, factor
+
+QUANTITIES = {"linear": "acc", "gravity": "acc", "raw_acc": "acc", "raw_gyr": "gyr", "raw_mag": "mag"}
+"""The kinds of stream whose units are those of another."""
+
+_ACC = r"acc|\bacel|beschleunig|versnell|zrychl|przyspiesz|ускор|аксел|ivme|επιτ[αά]χ|加速|가속|\bg ?force|\bg ?f\b"
+# In order: the first that is found in a name decides.
+_KINDS = {
+    "other": r"bias|drift|accura|offset|\berr|\bstd|varian|\bworld|\bearth|\bglobal|altitude|magnitude|\babs|jerk"
+    r"|angular acc|euler|heading|\bsound",
+    "linear": r"\blin[eé]?[aä]|\blin\b|\blinacc|\buser ?acc|\bfree ?acc|without g|\bno g|ohne g|sans g|\bsin g|senza g"
+    r"|liniow|линейн|do[gğ]rusal|γραμμ|线性|線性|線形|선형",
+    "acc": _ACC,
+    "gravity": r"\bgrav|schwerkraft|zwaartekracht|grawit|гравит|重力|중력",
+    "gyr": r"\bg[yi]r|\bj[iy]rosk|żyro|rotation ?rate|angular|\bomega|\brate of turn|drehrate"
+    r"|гироск|γυροσκ|陀螺|ジャイロ",
+    "mag": r"\bmag|\bmanyet|магнит|μαγνητ|磁|자기",
+    "pressure": r"\bpres|\bbaro|druck|\bdruk|\btlak|ciśn|давлен|气压|氣壓|気圧|기압",
+    "orientation": r"\bquat|\bq\b|orientation|attitude|rotation ?vec",
+    "time": r"\bt\b|\bts\b|time|\bdate|\bepoch|elapsed|\bstamp|\bclock|zeit|temps\b|tiempo|tempo\b|tijd|\bczas|\bčas"
+    r"|\btid\b|\baika|zaman|время|χρόνος|时间|時間|시간",
+    "latitude": r"\blat\b|latitud|breite",
+    "longitude": r"\blo?ng?\b|longitud|länge",
+}
+_LETTERS = {"a": "acc", "la": "linear", "g": "gyr", "w": "gyr", "ω": "gyr", "m": "mag", "b": "mag"}
+_JOINED = re.compile(
+    r"(a|la|g|w|ω|m|b|q|gf|acc|accel|acceleration|accelerometer|gyr|gyro|gyroscope|mag|magn|magnetometer|grav|gravity"
+    r"|linacc|quat)([xyzw])|([xyz])(acc|accel|gyro|mag)"
+)
+
+
+@dataclass(frozen=True)
+class Label:
+    """`group` is the name without axis and unit. `kind` is None when the name does not tell it."""
+
+    kind: str | None
+    axis: str | None
+    unit: str | None
+    group: str
+
+    def factor(self, kind: str) -> float | None:
+        quantity = QUANTITIES.get(kind, kind)
+        return factor(quantity, self.unit) if self.unit and quantity in UNITS else None
+
+
+@functools.lru_cache(maxsize=1024)
+def label(name: str) -> Label:
+    name, unit = _split_unit(unicodedata.normalize("NFKC", name))
+    words = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[XYZ])(?=[A-Z][a-z])", " ", name).casefold())
+    words = [part for word in words for part in _parted(word)]
+    axes = [word for word in words if word in ("x", "y", "z")] or (["w"] if "w" in words and len(words) > 1 else [])
+    axis = axes[-1] if axes else None
+    if axis:
+        words = [word for word in words if word not in (axis, "axis")]
+    group = " ".join(words)
+    return Label(_LETTERS.get(group) if axis and group in _LETTERS else kind_of(group), axis, unit, group)
+
+
+def _parted(word: str) -> list[str]:
+    joined = _JOINED.fullmatch(word) or re.fullmatch(r"([^\x00-\u2e7f]+)([xyz])|([xyz])([^\x00-\u2e7f]+)", word)
+    return [part for part in joined.groups() if part] if joined else [word]
+
+
+def kind_of(words: str) -> str | None:
+    kind = next((kind for kind, pattern in _KINDS.items() if re.search(pattern, words)), None)
+    return f"raw_{kind}" if kind in ("acc", "gyr", "mag") and re.search(r"uncal|\braw\b", words) else kind
+
+
+def kind_of_unit(unit: str | None) -> str | None:
+    """The sensor that a unit implies. `acc` then stands for any acceleration, with gravity or without."""
+    return next((quantity for quantity in UNITS if unit and factor(quantity, unit)), None)
+
+
+def _split_unit(name: str) -> tuple[str, str | None]:
+    """The unit is in brackets, or ends the name as in `acc_x_mps2` and `timeMillis`."""
+    if bracketed := re.search(r"[(\[]([^()\[\]]*)[)\]]", name):
+        if bracketed[1].strip().lower() in ("x", "y", "z"):
+            return _split_unit(f"{name[: bracketed.start()]} {bracketed[1]} {name[bracketed.end() :]}".strip())
+        return name[: bracketed.start()] + name[bracketed.end() :], bracketed[1].strip()
+    for edge in re.finditer(r"[\s_/.,]+|(?<=[a-z])(?=[A-Z])|(?<=[XYZ])(?=[A-Z][a-z])", name):
+        ending = name[edge.end() :].strip()
+        for unit in ending, ending.replace("_", "/"):
+            if edge.start() and kind_of_unit(unit):
+                return name[: edge.start()], unit
+    return name, "s" if name.strip().lower() in ("sec", "seconds") else None

@@ -1,0 +1,171 @@
+"""Sensor Logger (Android, iOS): one CSV file for each sensor, a workbook with one sheet for each, or one JSON array."""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pdr_core.plugin import Capture, InputError, Member, Reader, ReadOptions, Sheet, Source, Stream, warn
+from pdr_core.reading.cells import cells_of_rows
+from pdr_core.reading.layout import name_key
+from pdr_core.reading.times import clock_zero, typical_step
+from pdr_core.signals.scale import GRAVITY_MPS2, gravity_unit
+from pdr_plugins.readers.columns import find_fix
+from pdr_plugins.readers.streams import sensors, the_one
+
+_APP = "Sensor Logger"
+_SWITCH_ON = "In Sensor Logger, switch on Accelerometer and Gravity, and pass the whole export rather than one file."
+_KINDS = {
+    "totalacceleration": "acc",
+    "accelerometeruncalibrated": "raw_acc",
+    "gyroscopeuncalibrated": "raw_gyr",
+    "magnetometeruncalibrated": "raw_mag",
+    "accelerometer": "linear",
+    "gravity": "gravity",
+    "gyroscope": "gyr",
+    "magnetometer": "mag",
+    "barometer": "pressure",
+    "orientation": "orientation",
+    "location": "location",
+    "metadata": "metadata",
+}
+_COLUMNS = {"pressure": ("pressure",), "orientation": ("qw", "qx", "qy", "qz"), "location": ("latitude", "longitude")}
+_XYZ = ("x", "y", "z")
+_OTHER_DEVICES = ("watch", "wrist", "headphone")
+
+
+def _kind(sheet: Sheet) -> str | None:
+    """The app tells its sensors apart by name alone. People add to the names, as in `walk1_Gyroscope (2).csv`."""
+    key = name_key(sheet.name)
+    if sheet.has("device name", "platform"):
+        return "metadata"
+    kind = next((kind for name, kind in _KINDS.items() if name in key), None)
+    if kind in (None, "metadata") or key.startswith(_OTHER_DEVICES) or sheet.find("time", "seconds_elapsed") is None:
+        return None
+    return kind if sheet.has(*_COLUMNS.get(kind or "", _XYZ)) else None
+
+
+def _is_json(member: Member) -> bool:
+    return bool(re.match(r"\s*\[\s*\{", member.head) and re.search(r'"sensor"\s*:\s*"', member.head))
+
+
+def _is_the_apps(sheet: Sheet) -> bool:
+    """Anyone may write `Accelerometer.csv` with a time and three axes; only this app writes them as z, y, x."""
+    backwards = [name_key(name) for name in sheet.header[-3:]] == ["z", "y", "x"]
+    return _kind(sheet) == "metadata" or (_kind(sheet) is not None and (backwards or sheet.has("seconds_elapsed")))
+
+
+def _recognises(source: Source) -> bool:
+    return any(map(_is_json, source.members)) or any(map(_is_the_apps, source.sheets))
+
+
+def _json_sheets(member: Member) -> list[Sheet]:
+    rows: dict[str, list[list[str]]] = defaultdict(list)
+    headers: dict[str, list[str]] = {}
+
+    def note(record: dict[str, Any]) -> None:
+        sensor = name_key(str(record.get("sensor")))
+        if kind := _KINDS.get(sensor):
+            names = list(record) if kind == "metadata" else ["time", "seconds_elapsed", *_COLUMNS.get(kind, _XYZ)]
+            header = headers.setdefault(sensor, names)
+            rows[sensor].append([str(record.get(name, "")).encode(errors="replace").decode() for name in header])
+
+    try:
+        json.loads(member.text(), object_hook=note)
+    except (ValueError, RecursionError) as error:
+        if not rows:
+            raise InputError(f"its JSON is damaged ({error}). Export the recording again.") from error
+        warn(f"The JSON is damaged or cut short ({error}). What comes before that was read.")
+    return [
+        Sheet(member, sensor, headers[sensor], partial(cells_of_rows, cells, range(1, len(cells) + 1)))
+        for sensor, cells in rows.items()
+    ]
+
+
+def _read(source: Source, options: ReadOptions) -> Capture:
+    found = defaultdict(list)
+    for sheet in source.sheets + [s for member in source.members if _is_json(member) for s in _json_sheets(member)]:
+        if kind := _kind(sheet):
+            found[kind].append(sheet)
+    sheets = {kind: the_one(several, _APP) for kind, several in found.items()}
+    facts = sheets.pop("metadata", None)
+    metadata = {name_key(n): "".join(facts.text(i)[:1]) for i, n in enumerate(facts.header)} if facts else {}
+    places = [sheets.pop("location")] if "location" in sheets else []
+    streams = _streams(sheets)
+    samples = sensors(streams, _SWITCH_ON)
+    if "acc" not in streams and _has_ios_signs(metadata, streams, options):
+        samples = sensors(streams, _SWITCH_ON, ios_signs=True)
+    return Capture(samples, metadata.get("devicename") or None, clock_zero(samples["acc"].t_s), *find_fix(places))
+
+
+def _streams(sheets: Mapping[str, Sheet]) -> dict[str, Stream]:
+    """Only the streams that will be used are read: the others are most of an export."""
+
+    def present(kind: str) -> bool:
+        return kind in sheets and len(sheets[kind]) > 0
+
+    kinds = ["acc"] if present("acc") else ["linear", "gravity"]
+    if not all(map(present, kinds)):
+        kinds += ["raw_acc", "orientation"]
+    kinds += [kind if present(kind) else f"raw_{kind}" for kind in ("gyr", "mag", "pressure")]
+    used = {kind: sheets[kind] for kind in kinds if present(kind)}
+    clock = "time"
+    if all(sheet.has("seconds_elapsed") for sheet in used.values()) and not all(map(_has_exact_time, used.values())):
+        clock = "seconds_elapsed"
+    return {kind: _stream(sheet, clock, _COLUMNS.get(kind, _XYZ)) for kind, sheet in used.items()}
+
+
+def _has_exact_time(sheet: Sheet) -> bool:
+    """A spreadsheet saves the nanoseconds as 1.71701E+18."""
+    head = sheet.where(np.arange(len(sheet)) < 50)
+    return sheet.has("time") and (len(head) < 3 or not head.filled("seconds_elapsed").any() or _ticks(head))
+
+
+def _ticks(head: Sheet) -> bool:
+    return len(np.unique(head.seconds("time", 1))) >= 0.9 * len(np.unique(head.numbers("seconds_elapsed")))
+
+
+def _stream(sheet: Sheet, clock: str, columns: tuple[str, ...]) -> Stream:
+    t_s = sheet.seconds(clock, 1)
+    if clock == "time":  # Unix nanoseconds, unless someone has converted them.
+        size = np.median(np.abs(np.nan_to_num(t_s)))
+        unit_s = next((unit for unit in (1e-9, 1e-6, 1e-3, 1) if 1e9 < size * unit < 4e9), None)
+        t_s = t_s / round(1 / unit_s) if unit_s else sheet.seconds(clock) if typical_step(t_s) else t_s
+    return Stream(t_s, sheet.vectors(columns))
+
+
+def _has_ios_signs(metadata: Mapping[str, str], streams: Mapping[str, Stream], options: ReadOptions) -> bool:
+    platform = metadata.get("platform", "").lower()
+    if platform in ("android", "ios"):
+        return platform == "ios" and metadata.get("standardisation", "").lower() not in ("true", "1")
+    if options.platform:
+        return options.platform == "ios"
+    ios = _looks_like_ios(streams)
+    warn(
+        f"The metadata is missing. The values look like {'iOS' if ios else 'Android'}'s; if the track is mirrored,"
+        f" pass --platform {'android' if ios else 'ios'}."
+    )
+    return ios
+
+
+def _looks_like_ios(streams: Mapping[str, Stream]) -> bool:
+    """iOS gives raw acceleration in g, and the rest in double precision; Android's values are all single."""
+    if "raw_acc" in streams and (unit := gravity_unit(streams["raw_acc"])):
+        return unit == GRAVITY_MPS2
+    values = streams["linear"].values[:2000].ravel()
+    values = values[np.abs(values) > 0.01]
+    if len(values) and np.isclose(values, values.astype(np.float32), rtol=1e-13, atol=0).mean() > 0.9:
+        return False
+    if len(values) and (values != values.round(11)).mean() > 0.9:
+        return True
+    raise InputError(
+        "it lacks Metadata.csv, which tells whether the signs are Android's or iOS's. Pass the whole export, or"
+        " --platform android or --platform ios."
+    )
+
+
+sensor_logger = Reader("sensor-logger", "Sensor Logger (Android, iOS): CSV, Excel or JSON.", _recognises, _read)
