@@ -58,3 +58,18 @@ def wander(rng: np.random.Generator, t_s: Floats, below_hz: float, columns: int 
     a, b, c, d = (values[shift : len(values) - 3 + shift] for shift in range(4))
     cubic = np.stack([a + 4 * b + c, 3 * (c - a), 3 * (a - 2 * b + c), d - a + 3 * (b - c)]).take(first, axis=1) / 6
     return cubic[0] + u * (cubic[1] + u * (cubic[2] + u * cubic[3]))
+
+
+def shake(rng: np.random.Generator, count: int, corner_hz: float, slope: float, derivative: int) -> Floats:
+    """Control points of three axes of broadband motion, whose given derivative has unit variance.
+
+    That derivative's power is flat from about 0.7 Hz up to the corner, and then falls as frequency to the `slope`.
+    """
+    size = 512 * math.ceil(count / 512)
+    hz = np.fft.rfftfreq(size, 1 / GRID_HZ)[1:]
+    amplitude = 1 / np.sqrt((1 + (0.7 / hz) ** 6) * (1 + (hz / corner_hz) ** slope))
+    amplitude *= size / 2 / np.linalg.norm(amplitude)
+    # Undo most of the spline's own smoothing.
+    amplitude /= (2 * np.pi * hz) ** derivative * np.sinc(hz / GRID_HZ) ** 5
+    spectrum = rng.standard_normal((3, size + 2)).view(complex) * np.append(0, amplitude)
+    return np.fft.irfft(spectrum, size)[:, :count].T

@@ -39,7 +39,7 @@ class Device:
         for field in fields(self):
             value = getattr(self, field.name)
             if field.type == PerAxis and isinstance(value, tuple | list | np.ndarray):
-                if np.ndim(value) != 1 or len(value) != 3:
+                if getattr(value, "ndim", 1) != 1 or len(value) != 3:
                     raise UsageError(f"{field.name} must be one number or three, not {value!r}.")
                 for number in value:
                     check_number(field.name, number)

@@ -15,13 +15,13 @@ from pdr_core.simulation.timeline import Timeline
 Shape = Mapping[int, tuple[float, float]]
 """For each harmonic n of the stride, the a and p of a·cos(nθ − p), with p in degrees. Harmonic 0 is the mean."""
 
-HARMONICS = 10
+HARMONICS = 16
 
 # The trunk's right, ahead and up are accelerations, as multiples of the bounce's. The rest are angles in degrees:
 # the hip's flexion, abduction and inward twist, and the arm's swing ahead.
 _FORWARD: dict[str, Shape] = {
     "right": {1: (0.2, 285), 3: (0.12, 60), 5: (0.05, 200)},
-    "ahead": {1: (0.04, 0), 2: (0.45, -40), 4: (0.12, 300), 6: (0.04, 0)},
+    "ahead": {1: (0.04, 0), 2: (0.45, -25), 4: (0.12, 300), 6: (0.04, 0)},
     "up": {1: (0.05, 0), 2: (1, 45), 3: (0.05, 0), 4: (0.17, 100), 6: (0.07, 180)},
     "flexion": {0: (6, 0), 1: (20, -15), 2: (4, 170), 3: (1.6, 75)},
     "abduction": {1: (3.5, 240), 2: (1.2, 150), 3: (1.2, 330)},
@@ -29,7 +29,9 @@ _FORWARD: dict[str, Shape] = {
     "arm": {0: (4, 0), 1: (20, 180), 2: (1.5, 0)},
 }
 # Walking backward is close to walking forward with time reversed, but the toe lands first and takes the shock.
-_BACKWARD = {name: {n: (a, 40 * n - p if n else 0) for n, (a, p) in shape.items()} for name, shape in _FORWARD.items()}
+_BACKWARD: dict[str, Shape] = {
+    name: {n: (a, 40 * n - p if n else 0) for n, (a, p) in shape.items()} for name, shape in _FORWARD.items()
+}
 _BACKWARD |= {
     "flexion": {0: (9, 0), 1: (15, 195), 2: (3, 20), 3: (1, 60)},
     "arm": {0: (4, 0), 1: (11, 10), 2: (1, 0)},
@@ -58,7 +60,7 @@ _SHAPES: dict[str, dict[str, Shape]] = {
     # A runner bounces on a spring: lowest in mid-stance, and falling freely between steps.
     "running": {
         "right": {1: (0.1, 250), 3: (0.08, 60)},
-        "ahead": {2: (0.22, 200), 4: (0.1, 300)},
+        "ahead": {2: (0.24, 240), 4: (0.1, 300)},
         "up": {1: (0.04, 0), 2: (1, 115), 4: (0.2, 230), 6: (0.05, 180)},
         "flexion": {0: (14, 0), 1: (25, -25), 2: (6, 170), 3: (1.5, 75)},
         "abduction": {1: (4.5, 240), 2: (2, 150), 3: (1.5, 330)},
@@ -68,7 +70,7 @@ _SHAPES: dict[str, dict[str, Shape]] = {
     "upstairs": _FORWARD
     | {
         "ahead": {2: (0.25, 0), 4: (0.1, 300)},
-        "up": {1: (0.06, 0), 2: (1, 70), 4: (0.25, 150), 6: (0.05, 180)},
+        "up": {1: (0.06, 0), 2: (1, 70), 4: (0.25, 140), 6: (0.05, 210)},
         "flexion": {0: (30, 0), 1: (23, -5), 2: (5, 280), 3: (1.2, 200)},
         "arm": {0: (8, 0), 1: (10, 180), 2: (1.5, 0)},
     },
@@ -81,8 +83,8 @@ _SHAPES: dict[str, dict[str, Shape]] = {
     },
 }
 # Half the trunk's rise and fall in metres, where the vault over the stance leg does not set it.
-_BOUNCE_M = {"running": 0.036, "upstairs": 0.02, "downstairs": 0.024, "left": 0.013, "right": 0.013, "backward": 0.015}
-_IMPACT = {"running": 2.6, "upstairs": 0.55, "downstairs": 1.4, "left": 0.65, "right": 0.65, "backward": 0.9}
+_BOUNCE_M = {"running": 0.038, "upstairs": 0.019, "downstairs": 0.018, "left": 0.013, "right": 0.013, "backward": 0.015}
+_IMPACT = {"running": 2.0, "upstairs": 0.7, "downstairs": 0.95, "left": 0.65, "right": 0.65, "backward": 0.9}
 
 
 class Gait:
@@ -100,7 +102,7 @@ class Gait:
         self.moving = sum(self.shares.values(), np.zeros_like(t_s))
         usual_m = {name: self.walker.usual_step(name, 1)[0] for name in self.shares}
         self._vigour = np.clip([step.length_m / usual_m[step.pattern] for step in self._steps], 0.5, 1.5)
-        self._reach = self._spread(self._vigour, 0.9) / np.maximum(self._spread(self._vigour > 0, 0.9), 1e-9)
+        self.reach = self._spread(self._vigour, 0.9) / np.maximum(self._spread(self._vigour > 0, 0.9), 1e-9)
         turn = np.exp(1j * np.pi * self._phase())
         self._waves = np.vander(turn, HARMONICS + 1, increasing=True)
 
@@ -117,37 +119,47 @@ class Gait:
             shapes = [self._personal(self._shapes[pattern][axis], pattern + axis) for axis in ("right", "ahead", "up")]
             wave = (self._waves @ (np.array(shapes) * to_displacement).T).real
             total += wave * (share * self._bounce_m(pattern))[:, None]
-        return total * (self._reach**1.5)[:, None] * (1 + np.array([0.15, 0.1, 0.06]) * wander(self.rng, self.t_s, 0.6))
+        return total * (self.reach**1.5)[:, None] * (1 + np.array([0.15, 0.1, 0.06]) * wander(self.rng, self.t_s, 0.6))
 
     def joint_rad(self, name: str) -> Floats:
         total = np.zeros_like(self.t_s)
         for pattern, share in self.shares.items():
-            total += share * (self._waves @ self._personal(self._shapes[pattern][name], pattern + name, 0.6)).real
-        return np.radians(total) * self._reach * (1 + 0.04 * wander(self.rng, self.t_s, 0.5, 1)[:, 0])
+            total += share * (self._waves @ self._personal(self._shapes[pattern][name], pattern + name, 1.2)).real
+        return np.radians(total) * self.reach * (1 + 0.04 * wander(self.rng, self.t_s, 0.5, 1)[:, 0])
 
     def rocking(self, shapes: tuple[Shape, ...], name: str) -> Floats:
         """Motion of these shapes, a column for each, that is in time with the stride whatever the pattern."""
         wave = (self._waves @ np.array([self._personal(s, f"{name}{i}", 2) for i, s in enumerate(shapes)]).T).real
-        size = (self.moving + self.share("running")) * self._reach
+        size = (self.moving + self.share("running")) * self.reach
         return wave * size[:, None] * (1 + 0.25 * wander(self.rng, self.t_s, 0.6, len(shapes)))
 
-    def ringing(self, frequency_hz: float, other_leg: float) -> Floats:
-        """The displacement of soft tissue after each heel strike, scaled for an acceleration of about 1 m/s²."""
+    def heel_strikes(self, other_leg: float) -> Floats:
+        """At each strike's tick, its hardness: about 1 at the usual pace, and `other_leg` for the far leg."""
+        hardness = np.array(
+            [_IMPACT.get(step.pattern, 1) * (other_leg if step.phase % 2 else 1) for step in self._steps]
+        )
         strikes = np.zeros_like(self.t_s)
-        for step, vigour, luck in zip(
-            self._steps, self._vigour, self.rng.lognormal(0, 0.25, len(self._steps)), strict=True
-        ):
-            size = _IMPACT.get(step.pattern, 1) * vigour**2 * luck
-            strikes[round(step.end_s * GRID_HZ)] = size * (other_leg if step.phase % 2 else 1)
-        cycles = np.arange(0, 4, frequency_hz / GRID_HZ)
-        ring = np.sin(2 * np.pi * cycles) * cycles**2 * np.exp(2 - 2.5 * cycles) * 1.5
-        return np.convolve(strikes, ring)[: len(strikes)] / (2 * np.pi * frequency_hz) ** 2
+        luck = self.rng.lognormal(0, 0.18, len(hardness))
+        strikes[np.round(self._ends_s * GRID_HZ).astype(int)] = hardness * self._vigour**2.5 * luck
+        return strikes
+
+    def signature(self, name: str, corner_hz: float, derivative: int) -> Floats:
+        """Three axes of fine motion that this walker repeats in every stride, whose given derivative is about 1."""
+        total = np.zeros((len(self.t_s), 3))
+        n = np.arange(3, HARMONICS + 1)
+        for pattern, share in self.shares.items():
+            stride_hz = 0.5 / self.walker.usual_step(pattern, 1)[1]
+            sizes = 1 / np.hypot(1, (n * stride_hz / corner_hz) ** 2)
+            sizes /= np.linalg.norm(sizes) * (2 * np.pi * n * stride_hz) ** derivative
+            own = self.walker.habit(name + pattern).standard_normal((3, 2 * len(n))).view(complex)
+            total += (self._waves[:, 3:] @ (own * sizes).T).real * (share * _IMPACT.get(pattern, 1))[:, None]
+        return total * (self.reach**2.5)[:, None] * (1 + 0.25 * wander(self.rng, self.t_s, 0.8))
 
     def _bounce_m(self, pattern: str) -> float:
         """The hip vaults over the stance leg as over a pole; the knee and the pelvis absorb about half of that arc."""
         leg_m, length_m = self.walker.leg_m, self.walker.usual_step("forward", 1)[0]
         arc_m = leg_m - np.sqrt(leg_m**2 - (length_m / 2) ** 2)
-        return _BOUNCE_M.get(pattern, 0.28 * arc_m) * self.walker.habit("bounce").lognormal(0, 0.12)
+        return _BOUNCE_M.get(pattern, 0.26 * arc_m) * self.walker.habit("bounce").lognormal(0, 0.15)
 
     def _personal(self, shape: Shape, name: str, spread: float = 1) -> np.ndarray:
         """This walker's version of a shape. People differ more in the higher harmonics."""

@@ -45,12 +45,11 @@ def move(timeline: Timeline, rng: np.random.Generator) -> Motion:
     knots_s, *places, facing_deg = np.array(timeline.knots).T
     # Blurring twice keeps the jerk continuous at corners, starts and stops.
     path_m = np.column_stack([blur(blur(np.interp(t_s, knots_s, axis), 0.9), 0.2) for axis in places])
-    yaw_rad = -np.radians(blur(blur(np.interp(t_s, knots_s, facing_deg), 1.1), 0.5))
     gait = Gait(timeline, t_s, rng)
     if timeline.carry == "foot":
-        return Motion(*on_foot(timeline, gait, path_m, yaw_rad))
+        return Motion(*on_foot(timeline, gait, path_m))
     place_m, q = _gesturing(timeline, gait, _held(timeline, gait))
-    facing = about(2, yaw_rad)
+    facing = about(2, -np.radians(blur(blur(np.interp(t_s, knots_s, facing_deg), 1.1), 0.5)))
     return Motion(path_m + turned(facing, place_m), compose(facing, q))
 
 

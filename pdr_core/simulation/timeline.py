@@ -53,15 +53,17 @@ class Timeline:
     ) -> None:
         self.walker, self.carry, self.floor_height_m, self.rng = walker, carry, floor_height_m, rng
         self.now_s, self.place_m, self.facing_deg = 0.0, place_m, facing_deg
+        self._settled_s = 0.0
         self.steps: list[Step] = []
         self.knots = [(0.0, *place_m, facing_deg)]
         self.grips = [(0.0, carry)]
+        self.pivots: list[tuple[float, float, float]] = []  # start, seconds and degrees
         self.rides_s: list[tuple[float, float]] = []
         self.gestures: list[tuple[float, Fidget | Wave]] = []
 
     def follow(self, route: Sequence[Part]) -> None:
         for index, part in enumerate(route):
-            following = route[index + 1 : index + 4]
+            following = route[index + 1 : index + 9]
             if isinstance(part, Walk | Stand) and part.carry not in (None, self.carry):
                 self._change_carry(str(part.carry))
             if self.carry == "foot" and isinstance(part, Fidget | Wave | Rest):
@@ -79,8 +81,11 @@ class Timeline:
                     if isinstance(part, Fidget | Wave):
                         self.gestures.append((self.now_s, part))
                     self._pass(part.seconds)
-        if self.steps and self.now_s < self.steps[-1].end_s + SETTLE_S:
-            self._pass(self.steps[-1].end_s + SETTLE_S - self.now_s)
+        self._wait_until(self._settled_s)
+
+    def _wait_until(self, t_s: float) -> None:
+        if self.now_s < t_s:
+            self._pass(t_s - self.now_s)
 
     def _pass(self, seconds: float) -> None:
         self.now_s += seconds
@@ -108,8 +113,12 @@ class Timeline:
 
     def _turn(self, turn: Turn) -> None:
         seconds = 0.6 + abs(turn.degrees) / 150 if turn.seconds is None else turn.seconds
+        self._wait_until(SETTLE_S)
+        if seconds:
+            self.pivots.append((self.now_s, seconds, turn.degrees))
         self.facing_deg += turn.degrees
         self._pass(seconds)
+        self._settled_s = self.now_s + SETTLE_S
 
     def _ride(self, rise_m: float) -> None:
         """The car gathers speed, cruises and brakes, between two waits for the doors."""
@@ -138,8 +147,7 @@ class Timeline:
         if walk.pattern == "still":
             self._pass(count * usual_s)
             return
-        if self.now_s < SETTLE_S:
-            self._pass(SETTLE_S - self.now_s)
+        self._wait_until(SETTLE_S)
         paused_s = self.now_s - self.steps[-1].end_s if self.steps else math.inf
         # The rhythm runs on unseen through a pause, so that it fades out and in at its own rate.
         phase = self.steps[-1].phase + 2 * round(paused_s / usual_s / 2) if self.steps else -1
@@ -157,6 +165,7 @@ class Timeline:
             self.steps.append(
                 Step(start_s, self.now_s, self.place_m, length_m, facing_deg, walk.pattern, self.carry, phase)
             )
+        self._settled_s = self.now_s + SETTLE_S
 
     def _variation(self, count: int, starts: bool, stops: bool) -> tuple[Floats, Floats]:
         """Factors on each step's length and duration: a speed that drifts, chance, and gathering or losing way."""

@@ -17,8 +17,8 @@ _RELATIVE = {
     "left": (0.48, 0.98),
     "right": (0.48, 0.98),
     "running": (1.38, 1.48),
-    "upstairs": (1.0, 0.9),
-    "downstairs": (1.0, 1.0),
+    "upstairs": (1.0, 0.97),
+    "downstairs": (1.0, 1.1),
 }
 
 
@@ -46,7 +46,7 @@ class Walker:
         Legs swing like pendulums, so people of all sizes walk at about the same Froude number, v²/gl. They go faster by
         raising length and cadence alike, which keeps the ratio of the two.
         """
-        froude, reach = np.array([0.175, 0.755]) * np.exp(self.habit("gait").normal(0, [0.13, 0.045]))
+        froude, reach = np.array([0.185, 0.755]) * np.exp(self.habit("gait").normal(0, [0.13, 0.045]))
         length_m = reach * self.leg_m
         cadence_hz = math.sqrt(froude * GRAVITY_MPS2 * self.leg_m) / length_m
         longer, quicker = np.array(_RELATIVE[pattern])
