@@ -25,11 +25,12 @@ class Contact:
     shake_mps2: float
     shake_radps: float
     corner_hz: float  # above which the shaking dies away
+    slopes: tuple[tuple[float, float], tuple[float, float]]  # how steeply, least and most, in angle and in place
 
 
-_GRIPPED = Contact(1.5, 0.6, 0.055, 5, 0.34, 0.16, 3.5)
-_HANGING = Contact(3, 0.4, 0.04, 5, 0.6, 0.25, 5)
-_POCKETED = Contact(13, 0.3, 0.027, 3.5, 1.6, 0.36, 7.5)
+_GRIPPED = Contact(1.5, 0.6, 0.055, 5, 0.42, 0.16, 3.5, ((2.4, 3.8), (1.6, 2.8)))
+_HANGING = Contact(3, 0.4, 0.04, 5, 0.6, 0.25, 5, ((2, 3.5), (2, 3.5)))
+_POCKETED = Contact(13, 0.3, 0.027, 2.5, 1.6, 0.38, 9, ((1.6, 3), (2, 3.8)))
 
 
 @dataclass(frozen=True)
@@ -136,11 +137,13 @@ def _shaking(gait: Gait, carry: str, contact: Contact, habit: np.random.Generato
     """Fine motion in metres and radians. Part returns with each stride, part never does, and a stop leaves a little."""
     looseness, corner_hz = habit.lognormal(0, 0.3), contact.corner_hz * habit.lognormal(0, 0.2)
     unrest = (0.06 + 0.8 * (gait.moving + gait.share("running")) * gait.reach**2)[:, None]
-    slope = habit.uniform(2.4, 3.8)
 
     def fine(derivative: int) -> Floats:
-        chance = unrest * shake(gait.rng, len(gait.t_s), corner_hz, slope, derivative)
-        return looseness * (chance + gait.signature(f"{carry}{derivative}", corner_hz, derivative))
+        chance = unrest * shake(
+            gait.rng, len(gait.t_s), corner_hz, habit.uniform(*contact.slopes[derivative - 1]), derivative
+        )
+        repeated = gait.signature(f"{carry}{derivative}", corner_hz, derivative)
+        return looseness * habit.lognormal(0, 0.2) * (chance + repeated)
 
     return contact.shake_mps2 * fine(2), contact.shake_radps * fine(1)
 

@@ -25,7 +25,7 @@ _FORWARD: dict[str, Shape] = {
     "up": {1: (0.05, 0), 2: (1, 45), 3: (0.05, 0), 4: (0.17, 100), 6: (0.07, 180)},
     "flexion": {0: (6, 0), 1: (20, -15), 2: (4, 170), 3: (1.6, 75)},
     "abduction": {1: (3.5, 240), 2: (1.2, 150), 3: (1.2, 330)},
-    "twist": {1: (5, 40), 2: (3, 100), 3: (2.5, 200), 4: (1.2, 0)},
+    "twist": {1: (5, 40), 2: (2.4, 100), 3: (1.6, 200), 4: (0.7, 0)},
     "arm": {0: (4, 0), 1: (20, 180), 2: (1.5, 0)},
 }
 # Walking backward is close to walking forward with time reversed, but the toe lands first and takes the shock.
@@ -62,28 +62,28 @@ _SHAPES: dict[str, dict[str, Shape]] = {
         "right": {1: (0.1, 250), 3: (0.08, 60)},
         "ahead": {2: (0.24, 240), 4: (0.1, 300)},
         "up": {1: (0.04, 0), 2: (1, 115), 4: (0.2, 230), 6: (0.05, 180)},
-        "flexion": {0: (14, 0), 1: (25, -25), 2: (6, 170), 3: (1.5, 75)},
+        "flexion": {0: (14, 0), 1: (25, -25), 2: (5, 170), 3: (1.2, 75)},
         "abduction": {1: (4.5, 240), 2: (2, 150), 3: (1.5, 330)},
-        "twist": {1: (8, 40), 2: (4, 100), 3: (3, 200)},
+        "twist": {1: (8, 40), 2: (2.6, 100), 3: (1.6, 200)},
         "arm": {0: (-5, 0), 1: (24, 170), 2: (2, 0)},
     },
     "upstairs": _FORWARD
     | {
         "ahead": {2: (0.25, 0), 4: (0.1, 300)},
         "up": {1: (0.06, 0), 2: (1, 70), 4: (0.25, 140), 6: (0.05, 210)},
-        "flexion": {0: (30, 0), 1: (23, -5), 2: (5, 280), 3: (1.2, 200)},
+        "flexion": {0: (30, 0), 1: (23, -5), 2: (4, 280), 3: (1.2, 200)},
         "arm": {0: (8, 0), 1: (10, 180), 2: (1.5, 0)},
     },
     "downstairs": _FORWARD
     | {
         "ahead": {2: (0.2, 0), 4: (0.1, 300)},
         "up": {1: (0.06, 0), 2: (1, 60), 4: (0.35, 100), 6: (0.14, 150)},
-        "flexion": {0: (20, 0), 1: (10, 265), 2: (5, 150), 3: (1.2, 75)},
+        "flexion": {0: (20, 0), 1: (12, 265), 2: (4, 150), 3: (1.2, 75)},
         "arm": {0: (6, 0), 1: (8, 180), 2: (2, 0)},
     },
 }
 # Half the trunk's rise and fall in metres, where the vault over the stance leg does not set it.
-_BOUNCE_M = {"running": 0.038, "upstairs": 0.019, "downstairs": 0.018, "left": 0.013, "right": 0.013, "backward": 0.015}
+_BOUNCE_M = {"running": 0.038, "upstairs": 0.015, "downstairs": 0.015, "left": 0.013, "right": 0.013, "backward": 0.015}
 _IMPACT = {"running": 2.0, "upstairs": 0.7, "downstairs": 0.95, "left": 0.65, "right": 0.65, "backward": 0.9}
 
 
@@ -159,7 +159,7 @@ class Gait:
         """The hip vaults over the stance leg as over a pole; the knee and the pelvis absorb about half of that arc."""
         leg_m, length_m = self.walker.leg_m, self.walker.usual_step("forward", 1)[0]
         arc_m = leg_m - np.sqrt(leg_m**2 - (length_m / 2) ** 2)
-        return _BOUNCE_M.get(pattern, 0.26 * arc_m) * self.walker.habit("bounce").lognormal(0, 0.15)
+        return _BOUNCE_M.get(pattern, 0.26 * arc_m) * self.walker.habit("bounce").lognormal(0, 0.18)
 
     def _personal(self, shape: Shape, name: str, spread: float = 1) -> np.ndarray:
         """This walker's version of a shape. People differ more in the higher harmonics."""
