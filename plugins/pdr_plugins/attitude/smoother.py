@@ -17,12 +17,14 @@ from pdr_plugins.maths.gaps import field_is_read, hold, unbroken
 from pdr_plugins.maths.north import NorthModel, turn_to_north
 from pdr_plugins.maths.quaternion import about_vertical, multiply, rotate
 from pdr_plugins.maths.spans import Mask, Spans
-from pdr_plugins.maths.tilt import level_attitude
+from pdr_plugins.maths.tilt import bias_against_gravity, level_attitude
 
 
 class Smoother(NorthModel):
     tilt_cutoff_hz: float = Field(0.08, ge=0.001)
     """Tilt follows the accelerometer below this frequency, and the gyroscope above it."""
+    gross_bias_degps: float = Field(0.7, ge=0)
+    """A gyroscope bias that gravity shows to be above this is taken out first. Turns can mimic a smaller one."""
     compass_cutoff_hz: float = Field(0.6, ge=0.001)
     """With no gyroscope, gravity and the field are smoothed to this frequency."""
 
@@ -32,8 +34,7 @@ def smoother(signals: pa.Table, parameters: Smoother, place: Place | None = None
     """Tilt from gravity, and the gyroscope's heading fitted to the magnetic field over the whole recording."""
     t_s, acc, rate, read = column(signals, "t_s"), vectors(signals, "acc"), rate_hz(signals), field_is_read(signals)
     if has_sensor(signals, "gyr"):
-        gyr = vectors(signals, "gyr")
-        level = level_attitude(acc, gyr, rate, parameters.tilt_cutoff_hz, unbroken(signals))
+        level, gyr = _level(signals, acc, rate, parameters)
         if not read.any():
             return attitude_table(t_s, level, "none")
         turn = turn_to_north(level, acc, gyr, vectors(signals, "mag"), read, column(signals, "gap"), rate, parameters)
@@ -45,6 +46,19 @@ def smoother(signals: pa.Table, parameters: Smoother, place: Place | None = None
     if place is not None:
         turn -= np.radians(earth_field(place).declination_deg)
     return attitude_table(t_s, multiply(about_vertical(turn), level), "magnetic" if place is None else "true")
+
+
+def _level(signals: pa.Table, acc: Floats, rate: float, parameters: Smoother) -> tuple[Floats, Floats]:
+    """The level attitude, and the rates that gave it."""
+    gyr, stretches, cutoff_hz = vectors(signals, "gyr"), unbroken(signals), parameters.tilt_cutoff_hz
+    level = level_attitude(acc, gyr, rate, cutoff_hz, stretches)
+    for _ in range(2):
+        bias = bias_against_gravity(level, gyr, rate, cutoff_hz, ~column(signals, "gap"))
+        if np.linalg.norm(bias) < np.radians(parameters.gross_bias_degps):
+            break
+        gyr = gyr - bias
+        level = level_attitude(acc, gyr, rate, cutoff_hz, stretches)
+    return level, gyr
 
 
 def _compass_turn(field: Floats, read: Mask, rate: float, cutoff_hz: float) -> Floats:

@@ -4,6 +4,7 @@ As Eq 13 of H. Zhao et al., Pedestrian Dead Reckoning Using Pocket-Worn Smartpho
 Each step gets half of the stride that it ends.
 
 Departures: gravity is taken out first; with it the mean would barely change with speed. The paper gives no k.
+The default lies between the fits to IPIN 2023 Track 3 (0.92) and to the SLERepository (1.07).
 """
 
 from collections.abc import Sequence

@@ -12,8 +12,8 @@ from pdr_core.plugin import Floats, compiled
 @compiled
 def smooth_states(
     mean: Floats, variance: Floats, moves: Floats, wander: Floats, design: Floats, readings: Floats, noise: Floats
-) -> Floats:
-    """The most likely states, with shape (n, d), given all readings.
+) -> tuple[Floats, float]:
+    """The most likely states, with shape (n, d), and the log-likelihood of the readings under the model.
 
     The first state has `mean` and `variance`, each (d,). Then `state[k + 1] = moves[k] @ state[k]`, plus independent
     errors of variance `wander[k]`. Each of `readings[k]`, (m,), is its row of `design[k] @ state[k]`, plus an error
@@ -22,7 +22,7 @@ def smooth_states(
     n, m, d = design.shape
     gains, surprises = np.zeros((n, m, d)), np.zeros((n, m))
     state, covariance = mean.copy(), np.zeros((d, d))
-    shared, moved = np.empty(d), np.empty((d, d))
+    shared, moved, evidence = np.empty(d), np.empty((d, d)), 0.0
     for i in range(d):
         covariance[i, i] = variance[i]
     for k in range(n):
@@ -31,6 +31,7 @@ def smooth_states(
                 _apply(covariance, design[k, r], shared)
                 spread = noise[k, r] + _dot(design[k, r], shared)
                 surprises[k, r] = (readings[k, r] - _dot(design[k, r], state)) / spread
+                evidence -= (np.log(2 * np.pi * spread) + surprises[k, r] ** 2 * spread) / 2
                 for i in range(d):
                     gains[k, r, i] = shared[i] / spread
                     state[i] += shared[i] * surprises[k, r]
@@ -59,7 +60,7 @@ def smooth_states(
         for i in range(d):
             expected = _dot(moves[k - 1, i], states[k - 1]) if k else mean[i]
             states[k, i] = expected + (wander[k - 1, i] if k else variance[i]) * pulls[k, i]
-    return states
+    return states, evidence
 
 
 @compiled

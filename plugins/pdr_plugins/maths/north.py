@@ -16,11 +16,14 @@ from pdr_plugins.maths.angles import horizontal
 from pdr_plugins.maths.filters import moving_mean
 from pdr_plugins.maths.gaps import hold
 from pdr_plugins.maths.kalman import smooth_states
-from pdr_plugins.maths.quaternion import about_vertical, matrices, rotate
+from pdr_plugins.maths.quaternion import matrices
 from pdr_plugins.maths.spans import Mask, Spans
 
 _EPOCH_S = 1.0
-_PASSES = 5
+_MEDIAN_NORM = 1.538  # of three standard normal numbers
+_PASSES = 3
+_BIAS_ODDS = {1.0: 1.0, 5.0: 0.05, 50.0: 0.005}
+"""Multiples of the usual bias, and how common each is: most phones calibrate their gyroscopes, and some do not."""
 _TURN, _SCALE, _HORIZONTAL, _UP, _BIAS, _IRON, _STATES = 0, 1, 2, 3, slice(4, 7), slice(7, 10), 10
 
 
@@ -28,18 +31,18 @@ class NorthModel(Parameters):
     """Each error is a standard deviation."""
 
     bias_degps: float = Field(0.1, ge=0, le=100)
-    """The gyroscope's bias on each axis."""
+    """The gyroscope's usual bias on each axis. A far larger one is still found, if the field shows it clearly."""
     bias_wander_degps: float = Field(0.01, ge=0, le=100)
     """How far that bias changes in a minute."""
-    scale_pct: float = Field(1.0, ge=0, le=100)
+    scale_pct: float = Field(0.7, ge=0, le=100)
     """The gyroscope's scale error."""
-    heading_wander_deg: float = Field(1.0, ge=0, le=360)
+    heading_wander_deg: float = Field(2.0, ge=0, le=360)
     """How far the gyroscope's heading strays in a minute, beyond what bias and scale explain."""
-    hard_iron_ut: float = Field(3.0, ge=0, le=1000)
+    hard_iron_ut: float = Field(5.0, ge=0, le=1000)
     """The magnetometer's usual offset on each axis. A far larger one is still found, if the device turns enough."""
     disturbance_ut: float = Field(5.0, ge=0.01, le=1000)
     """The building's field on each axis. A reading that is off by much more counts for little."""
-    disturbance_s: float = Field(8.0, ge=0.01, le=3600)
+    disturbance_s: float = Field(5.0, ge=0.01, le=3600)
     """How long it takes to walk out of one disturbance and into the next."""
 
 
@@ -66,8 +69,19 @@ def turn_to_north(
     states = _first_guess(epochs, iron)
     mean, variance = _prior(states, iron, model)
     moves, wander = _motion(epochs, model)
+
+    def solve(bias_factor: float, linear: tuple[Floats, Floats, Floats]) -> tuple[Floats, float]:
+        variance[_BIAS] = np.radians(bias_factor * model.bias_degps) ** 2
+        return smooth_states(mean, variance, moves, wander, *linear)
+
+    # Starting with a bias that is free keeps an uncalibrated gyroscope from settling on a wrong north.
     for _ in range(_PASSES):
-        states = smooth_states(mean, variance, moves, wander, *_linearised(epochs, states, model))
+        states, _ = solve(max(_BIAS_ODDS), _linearised(epochs, states, model))
+    model = model.model_copy(update={"disturbance_ut": _disturbance_ut(epochs, states, model)})
+    linear = _linearised(epochs, states, model)
+    bias_factor = max(_BIAS_ODDS, key=lambda factor: solve(factor, linear)[1] + np.log(_BIAS_ODDS[factor]))
+    for _ in range(_PASSES):
+        states, _ = solve(bias_factor, _linearised(epochs, states, model))
     # This clock races through a hole, so that a turn made there does not leak into the samples around it.
     clock = np.cumsum(np.where(gap, 1e4, 1.0))
     return np.interp(clock, epochs.spans.mean(clock), states[:, _TURN])
@@ -99,7 +113,7 @@ def _first_iron(epochs: _Epochs, model: NorthModel) -> Floats:
     if not model.hard_iron_ut:
         return iron
     weights, spread = np.ones(len(turned)), 10 * model.hard_iron_ut
-    for _ in range(_PASSES):
+    for _ in range(2 * _PASSES):
         weighted = turned * (weights / (2 * model.disturbance_ut) ** 2)[:, None, None]
         normal = np.einsum("nij,nik->jk", weighted, turned) + np.eye(3) / spread**2
         iron = np.linalg.solve(normal, np.einsum("nij,ni->j", weighted, changed))
@@ -113,8 +127,8 @@ def _first_guess(epochs: _Epochs, iron: Floats) -> Floats:
     towards = horizontal(field) * epochs.read
     towards *= epochs.seconds / np.maximum(np.abs(towards), 1.0)
     for stretch in Spans.where(~epochs.gap).slices():
-        towards.real[stretch] = moving_mean(towards.real[stretch], 1 / _EPOCH_S, 30.0)
-        towards.imag[stretch] = moving_mean(towards.imag[stretch], 1 / _EPOCH_S, 30.0)
+        towards.real[stretch] = moving_mean(towards.real[stretch], 1 / _EPOCH_S, 15.0)
+        towards.imag[stretch] = moving_mean(towards.imag[stretch], 1 / _EPOCH_S, 15.0)
     states = np.zeros((len(field), _STATES))
     states[:, _TURN] = np.unwrap(hold(np.pi / 2 - np.angle(towards), epochs.read))
     states[:, _HORIZONTAL] = np.median(np.abs(horizontal(field[epochs.read])))
@@ -126,7 +140,7 @@ def _first_guess(epochs: _Epochs, iron: Floats) -> Floats:
 def _prior(guess: Floats, iron: Floats, model: NorthModel) -> tuple[Floats, Floats]:
     mean, spread = guess[0].copy(), np.zeros(_STATES)
     mean[_IRON] = 0
-    spread[_TURN], spread[_SCALE], spread[_BIAS] = np.pi, model.scale_pct / 100, np.radians(model.bias_degps)
+    spread[_TURN], spread[_SCALE] = np.pi, model.scale_pct / 100
     spread[[_HORIZONTAL, _UP]] = 100.0
     spread[_IRON] = np.sqrt(model.hard_iron_ut**2 + iron @ iron / 6)
     return mean, spread**2
@@ -150,15 +164,29 @@ def _motion(epochs: _Epochs, model: NorthModel) -> tuple[Floats, Floats]:
 
 def _linearised(epochs: _Epochs, states: Floats, model: NorthModel) -> tuple[Floats, Floats, Floats]:
     """The design, readings and noise of the field in the level frame, about these states."""
-    north = rotate(about_vertical(-states[:, _TURN]), np.array([0.0, 1.0, 0.0]))
     design = np.zeros((len(states), 3, _STATES))
-    design[:, :, _HORIZONTAL], design[:, 2, _UP], design[:, :, _IRON] = north, 1.0, epochs.axes
-    miss = epochs.field - np.einsum("nij,nj->ni", design, states)
-    design[:, 0, _TURN], design[:, 1, _TURN] = states[:, _HORIZONTAL] * (north[:, 1], -north[:, 0])
+    north = np.sin(states[:, _TURN]), np.cos(states[:, _TURN])
+    design[:, 0, _HORIZONTAL], design[:, 1, _HORIZONTAL] = north
+    design[:, 2, _UP], design[:, :, _IRON] = 1.0, epochs.axes
+    design[:, 0, _TURN], design[:, 1, _TURN] = states[:, _HORIZONTAL] * (north[1], -north[0])
     readings = epochs.field + design[:, :, _TURN] * states[:, _TURN, None]
-    share = _trust(miss, model) * epochs.moving * epochs.seconds / model.disturbance_s
+    share = _trust(_miss(epochs, states), model) * epochs.moving * epochs.seconds / model.disturbance_s
     noise = np.where(epochs.read, model.disturbance_ut**2 / share, np.inf)
     return design, readings, np.repeat(noise[:, None], 3, axis=1)
+
+
+def _miss(epochs: _Epochs, states: Floats) -> Floats:
+    """What is left of the field, which is the building's."""
+    turn, strength = states[:, _TURN], states[:, _HORIZONTAL]
+    earth = np.column_stack([strength * np.sin(turn), strength * np.cos(turn), states[:, _UP]])
+    return epochs.field - earth - np.einsum("nij,nj->ni", epochs.axes, states[:, _IRON])
+
+
+def _disturbance_ut(epochs: _Epochs, states: Floats, model: NorthModel) -> float:
+    """This building's, as far as the walk is long enough to tell it from the usual one."""
+    seen_ut = np.median(np.linalg.norm(_miss(epochs, states)[epochs.read], axis=1)) / _MEDIAN_NORM
+    patches = (epochs.seconds * epochs.moving)[epochs.read].sum() / model.disturbance_s
+    return float(np.sqrt((patches * seen_ut**2 + 2 * model.disturbance_ut**2) / (patches + 2)))
 
 
 def _trust(miss: Floats, model: NorthModel) -> Floats:

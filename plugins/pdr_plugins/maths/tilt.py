@@ -10,7 +10,17 @@ import numpy as np
 
 from pdr_core.plugin import Floats, compiled
 from pdr_plugins.maths.filters import low_pass
-from pdr_plugins.maths.quaternion import from_rotation_vector, levelling, product, rotated, unit
+from pdr_plugins.maths.quaternion import (
+    conjugate,
+    from_rotation_vector,
+    levelling,
+    matrices,
+    multiply,
+    product,
+    rotated,
+    unit,
+)
+from pdr_plugins.maths.spans import Mask, Spans
 
 
 def level_attitude(acc: Floats, gyr: Floats, rate_hz: float, cutoff_hz: float, stretches: Sequence[slice]) -> Floats:
@@ -26,6 +36,28 @@ def level_attitude(acc: Floats, gyr: Floats, rate_hz: float, cutoff_hz: float, s
     for stretch in stretches:
         gravity[stretch] = low_pass(force[stretch], rate_hz, cutoff_hz)
     return _levelled(q, gravity)
+
+
+def bias_against_gravity(level: Floats, gyr: Floats, rate_hz: float, cutoff_hz: float, known: Mask) -> Floats:
+    """The constant gyroscope bias that explains the corrections which `level_attitude` made at this cutoff.
+
+    It is good to a few tenths of a degree a second, and is 0 about an axis that always pointed up.
+    """
+    size = max(round(rate_hz), 1)
+    first = np.arange(0, len(level) - size, size)
+    seconds = Spans(first, first + size + 1)
+    whole = seconds.min(known.astype(float)) > 0
+    if whole.sum() < 1 / cutoff_hz:
+        return np.zeros(3)
+    free, _ = _strapdown(np.ascontiguousarray(gyr), gyr, 1 / rate_hz)
+    before, after = (multiply(level[at], conjugate(free[at])) for at in (first, first + size))
+    correction = multiply(after, conjugate(before))[whole]
+    drift = -2 * correction[:, 1:3] * np.sign(correction[:, :1]) * rate_hz / size
+    axes = matrices(level[first + size // 2][whole])[:, :2]
+    design = low_pass(axes, rate_hz / size, cutoff_hz).reshape(-1, 3)
+    # The ridge holds at 0 an axis that gravity barely sees, however long the recording.
+    normal = design.T @ design + (1 + 0.02 * len(drift)) * np.eye(3)
+    return np.linalg.solve(normal, design.T @ drift.ravel()).astype(np.float64)
 
 
 @compiled

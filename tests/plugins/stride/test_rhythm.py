@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from pdr_core.plugin import column, vectors, with_columns, with_vectors
+from pdr_core.signals.resample import resample
+from pdr_core.simulation import Fidget, Stand, Walk, Wave, simulate
+from pdr_plugins.stride.rhythm import rhythm
+
+
+def recorded(*parts, rate_hz=50, **options):
+    return resample(simulate([Stand(2), *parts, Stand(2)], sensors=["acc"], rate_hz=rate_hz, **options).samples)
+
+
+@pytest.mark.parametrize("carry", ["hand", "ear", "swing", "front-pocket", "back-pocket", "bag", "neck", "arm"])
+def test_steps_are_counted_in_each_carry(carry):
+    assert len(rhythm(recorded(Walk(40), carry=carry))) == pytest.approx(40, abs=1)
+
+
+@pytest.mark.parametrize("walk", [Walk(40, pace=0.6), Walk(40, pace=1.5), Walk(40, pattern="running")])
+def test_steps_are_counted_at_each_pace(walk):
+    assert len(rhythm(recorded(walk))) == pytest.approx(40, abs=1)
+
+
+def test_steps_go_on_while_the_phone_is_put_away():
+    assert len(rhythm(recorded(Walk(25), Walk(25, carry="front-pocket")))) == pytest.approx(50, abs=1)
+
+
+@pytest.mark.parametrize("part", [Stand(20), Fidget(20), Wave(20)])
+def test_standing_fidgeting_and_waving_are_not_steps(part):
+    assert len(rhythm(recorded(part))) == 0
+
+
+@pytest.mark.parametrize(("hertz", "axis"), [(4, 2), (6, 2), (2.5, 0), (4, 0)])
+def test_shaking_is_not_steps(hertz, axis):
+    signals = recorded(Stand(10))
+    acc = np.tile([0, 0, 9.81], (len(signals), 1))
+    acc[:, axis] += 8 * np.sin(2 * np.pi * hertz * column(signals, "t_s"))
+    assert len(rhythm(with_vectors(signals, acc=acc))) == 0
+
+
+def test_neither_the_rate_nor_the_way_round_matters():
+    signals = recorded(Walk(20), rate_hz=200)
+    slow = signals.take(np.arange(0, len(signals), 10))
+    turned = with_vectors(slow, acc=Rotation.from_rotvec([1, 2, 0.5]).apply(vectors(slow, "acc")))
+    np.testing.assert_allclose(column(rhythm(turned), "end_s"), column(rhythm(signals), "end_s"), atol=0.02)
+
+
+def test_no_step_reaches_into_a_hole():
+    signals = recorded(Walk(40))
+    stride = rhythm(with_columns(signals, gap=np.abs(column(signals, "t_s") - 12) < 1))
+    assert ((column(stride, "end_s") <= 11) | (column(stride, "start_s") >= 13)).all()
+    assert len(stride) == pytest.approx(36, abs=2)
