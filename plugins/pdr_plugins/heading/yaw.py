@@ -16,7 +16,7 @@ from pydantic import Field
 from pdr_core.plugin import Floats, Parameters, algorithm, column, quaternions, with_north
 from pdr_plugins.maths.angles import heading_of, horizontal
 from pdr_plugins.maths.gaps import hold
-from pdr_plugins.maths.quaternion import conjugate, matrices, mean_rotation, multiply
+from pdr_plugins.maths.quaternion import conjugate, mean_axes, mean_rotation, multiply
 from pdr_plugins.maths.spans import Spans
 
 
@@ -35,7 +35,7 @@ def yaw(attitude: pa.Table, stride: pa.Table, parameters: Yaw) -> pa.Table:
         first_s = column(stride, "start_s")[:1]
         standing = Spans.between(column(attitude, "t_s"), first_s - parameters.alignment_s, first_s).slices()[0]
         q = multiply(q, conjugate(mean_rotation(q[standing])))
-    heading_deg = _yaw_deg(Spans.of_steps(attitude, stride).mean(matrices(q))) if len(stride) else np.empty(0)
+    heading_deg = _yaw_deg(mean_axes(q, Spans.of_steps(attitude, stride))) if len(stride) else np.empty(0)
     table = pa.table({"t_s": stride["end_s"], "heading_deg": heading_deg, "facing": np.ones(len(stride), bool)})
     return with_north(table, "none") if parameters.of == "thigh" else table
 

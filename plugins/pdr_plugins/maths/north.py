@@ -16,7 +16,7 @@ from pdr_plugins.maths.angles import horizontal
 from pdr_plugins.maths.filters import moving_mean
 from pdr_plugins.maths.gaps import hold
 from pdr_plugins.maths.kalman import smooth_states
-from pdr_plugins.maths.quaternion import matrices
+from pdr_plugins.maths.quaternion import mean_axes, rotate
 from pdr_plugins.maths.spans import Mask, Spans
 
 _EPOCH_S = 1.0
@@ -92,13 +92,12 @@ def _summarise(level: Floats, acc: Floats, gyr: Floats, mag: Floats, read: Mask,
     begins[:: max(round(_EPOCH_S * rate_hz), 1)] = True
     first = np.flatnonzero(begins)
     spans = Spans(first, np.append(first[1:], len(level)))
-    axes = matrices(level)
     return _Epochs(
         spans,
         spans.sizes / rate_hz,
-        spans.mean(axes),
-        spans.mean(np.einsum("nij,nj->ni", axes, mag)),
-        spans.sum(np.einsum("nj,nj->n", axes[:, 2], gyr) * ~gap) / rate_hz,
+        mean_axes(level, spans),
+        spans.mean(rotate(level, mag)),
+        spans.sum(rotate(level, gyr)[:, 2] * ~gap) / rate_hz,
         np.clip(spans.std(np.linalg.norm(acc, axis=1)) / 0.8, 0.2, 1) ** 2,
         read[first],
         gap[first],

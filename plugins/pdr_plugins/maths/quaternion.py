@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from pdr_core.plugin import Floats, compiled
+from pdr_plugins.maths.spans import Spans
 
 Quaternion = tuple[float, float, float, float]
 Vector = tuple[float, float, float]
@@ -62,11 +63,42 @@ def levelling(up: Vector) -> Quaternion:
 
 def multiply(p: Floats, q: Floats) -> Floats:
     """The rotations q, followed by p."""
-    return np.stack(product.__wrapped__(np.moveaxis(p, -1, 0), np.moveaxis(q, -1, 0)), axis=-1)  # type: ignore[attr-defined]
+    p, q, shape = _paired(p, q)
+    return _multiply_rows(p, q).reshape(*shape, 4)
 
 
 def rotate(q: Floats, v: Floats) -> Floats:
-    return np.stack(rotated.__wrapped__(np.moveaxis(q, -1, 0), np.moveaxis(v, -1, 0)), axis=-1)  # type: ignore[attr-defined]
+    q, v, shape = _paired(q, v)
+    return _rotate_rows(q, v).reshape(*shape, 3)
+
+
+def _paired(a: Floats, b: Floats) -> tuple[Floats, Floats, tuple[int, ...]]:
+    """As two tables of equally many rows, laid out alike so that each loop is compiled once."""
+    shape = np.broadcast_shapes(a.shape[:-1], b.shape[:-1])
+
+    def rows(x: Floats) -> Floats:
+        table = np.ascontiguousarray(np.broadcast_to(x, (*shape, x.shape[-1])), np.float64).reshape(-1, x.shape[-1])
+        table.flags.writeable = False
+        return table
+
+    return rows(a), rows(b), shape
+
+
+@compiled
+def _multiply_rows(p: Floats, q: Floats) -> Floats:
+    out = np.empty((len(p), 4))
+    for i in range(len(p)):
+        a, b = (p[i, 0], p[i, 1], p[i, 2], p[i, 3]), (q[i, 0], q[i, 1], q[i, 2], q[i, 3])
+        out[i, 0], out[i, 1], out[i, 2], out[i, 3] = product(a, b)
+    return out
+
+
+@compiled
+def _rotate_rows(q: Floats, v: Floats) -> Floats:
+    out = np.empty((len(q), 3))
+    for i in range(len(q)):
+        out[i, 0], out[i, 1], out[i, 2] = rotated((q[i, 0], q[i, 1], q[i, 2], q[i, 3]), (v[i, 0], v[i, 1], v[i, 2]))
+    return out
 
 
 def conjugate(q: Floats) -> Floats:
@@ -88,6 +120,11 @@ def matrices(q: Floats) -> Floats:
         *(x * z - w * y, y * z + w * x, 0.5 - x * x - y * y),
     ]
     return 2 * np.stack(entries, axis=-1).reshape(*q.shape[:-1], 3, 3)
+
+
+def mean_axes(q: Floats, spans: Spans) -> Floats:
+    """`spans.mean(matrices(q))`, without the memory for a matrix at each sample."""
+    return np.stack([spans.mean(rotate(q, axis)) for axis in np.eye(3)], axis=-1)
 
 
 def mean_rotation(q: Floats) -> Floats:

@@ -11,6 +11,8 @@ from pdr_core.signals.repair import repair
 from pdr_core.simulation import Stand, Turn, Walk, simulate
 from pdr_plugins.maths.angles import difference_deg
 
+pytestmark = pytest.mark.filterwarnings("ignore::pdr_core.errors.PdrWarning")
+
 ROUTE = [Stand(2), Walk(30), Turn(-90), Walk(30), Stand(2)]
 
 
@@ -49,3 +51,23 @@ def test_perfect_stillness_of_any_length_is_level_and_goes_nowhere(size, sensors
     assert not column(execution.track, "length_m").any()
     if "gyr" in sensors:
         assert np.abs(column(execution.tables["attitude"], "qw")) == pytest.approx(1)
+
+
+def ends(execution):
+    end = execution.track.to_pylist()[-1]
+    return complex(end["x_m"], end["y_m"])
+
+
+@pytest.mark.parametrize(("hole_s", "lost_m"), [(0.3, 0), (2, 2.4), (15, 18)])
+def test_a_hole_loses_at_most_the_steps_in_it_and_invents_no_turn(hole_s, lost_m):
+    samples = simulate([Stand(2), Walk(70)], rate_hz=50).samples
+    kept = np.abs(samples["acc"].t_s - 20) > hole_s / 2
+    whole, holed = run(samples), run({name: Stream(s.t_s[kept], s.values[kept]) for name, s in samples.items()})
+    assert ends(holed) == pytest.approx(ends(whole) - 1j * lost_m, abs=1 + lost_m / 5)
+
+
+def test_the_gyroscope_carries_a_turn_through_which_the_magnetometer_is_stuck():
+    samples = simulate(ROUTE, rate_hz=50).samples
+    t_s, mag = samples["mag"].t_s, samples["mag"].values.copy()
+    mag[t_s > 14] = mag[t_s > 14][0]
+    assert ends(run(samples | {"mag": Stream(t_s, mag)})) == pytest.approx(ends(run(samples)), abs=2.5)
