@@ -74,7 +74,9 @@ def _bouts(bounce: Floats, rate: float, parameters: Rhythm) -> list[Floats]:
 
 def _walked(beats_s: Floats, acc: Floats, bounce: Floats, rate: float, parameters: Rhythm) -> Floats:
     """The beats that are steps. People stow a phone as they go, so a settled walk lasts while its pace does."""
-    steps = best_runs(_likeness(beats_s, acc, bounce, rate, parameters), _WALK_COST)
+    likeness = _likeness(beats_s, acc, bounce, rate, parameters)
+    # A long wave has its regular moments, so it takes more to be believed among beats that are mostly not steps.
+    steps = best_runs(likeness, _WALK_COST if likeness.mean() > 0 else 4 * _WALK_COST)
     pace = np.log(np.diff(beats_s))
     for run in Spans.where(steps).slices():
         own = pace[run.start : run.stop - 1]
