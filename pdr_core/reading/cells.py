@@ -57,8 +57,10 @@ def cells_of_text(member: Member, separator: str, skip_lines: int = 0, matching:
     """The rows that are not blank; with `matching`, only the lines in which that regular expression is found."""
     pieces, first_line, ended = [], skip_lines + 1, True
     for block in member.blocks(skip_lines):
-        quoted = _quoted(block, separator, first_line) if '"' in block and not matching else None
-        pieces.append(quoted or _unquoted(block.replace('"', ""), separator, first_line, matching))
+        if matching:
+            pieces.append(_matching(block, separator, first_line, matching))
+        else:
+            pieces.append(_parsed(block, separator, first_line))
         first_line += block.count("\n")
         ended = block.endswith("\n")
     rows = pa.chunked_array([chunk for piece in pieces for chunk in piece.rows.chunks], _ROWS)
@@ -66,12 +68,23 @@ def cells_of_text(member: Member, separator: str, skip_lines: int = 0, matching:
     return Cells(rows, lines, ended or first_line not in lines[-1:])
 
 
-def _unquoted(block: str, separator: str, first_line: int, matching: str | None) -> Cells:
+def _matching(block: str, separator: str, first_line: int, pattern: str) -> Cells:
     lines = pc.split_pattern(pa.array([block]), "\n").values
-    if matching:
-        keep = pc.match_substring_regex(lines, matching, ignore_case=True)
-    else:
-        keep = pc.not_equal(pc.utf8_ltrim(lines, f"{separator} \t\xa0"), "")
+    keep = pc.match_substring_regex(lines, pattern, ignore_case=True)
+    kept = lines.filter(keep)
+    text = pc.binary_join(pa.ListArray.from_arrays([0, len(kept)], kept), "\n")[0].as_py()
+    cells = _parsed(text, separator, 0)
+    return Cells(cells.rows, first_line + np.flatnonzero(keep.to_numpy(zero_copy_only=False))[cells.lines])
+
+
+def _parsed(block: str, separator: str, first_line: int) -> Cells:
+    quoted = _quoted(block, separator, first_line) if '"' in block else None
+    return quoted or _unquoted(block.replace('"', ""), separator, first_line)
+
+
+def _unquoted(block: str, separator: str, first_line: int) -> Cells:
+    lines = pc.split_pattern(pa.array([block]), "\n").values
+    keep = pc.not_equal(pc.utf8_ltrim(lines, f"{separator} \t\xa0"), "")
     lines = lines.filter(keep)
     if separator == SPACES:
         rows = pc.utf8_split_whitespace(pc.utf8_trim_whitespace(lines))

@@ -93,6 +93,10 @@ class Sheet:
                 found |= self.filled(column)
         return found
 
+    def renamed(self, name: str, header: Sequence[str]) -> "Sheet":
+        """The same rows under other names."""
+        return Sheet(self.member, name, header, lambda: self._body, self._stated_mark)
+
     def where(self, keep: NDArray[np.bool_]) -> "Sheet":
         """The sheet with only these rows."""
         body = self._body.where(keep) if isinstance(self._body, Cells) else self._body.filter(keep)

@@ -15,8 +15,6 @@ from pdr_plugins.readers.streams import first_fix
 
 MAPPING_EXAMPLE = "--columns time=1,acc=2:3:4,gyr=5:6:7"
 
-_NO_SENSOR = ("other", "time", "latitude", "longitude")
-
 
 @dataclass(frozen=True)
 class Group:
@@ -30,39 +28,53 @@ class Group:
 def find_groups(sheet: Sheet) -> list[Group]:
     """The streams that the header names. Bare x, y and z take their kind from the sheet's name, or from their unit."""
     labels = [label(name) for name in sheet.header]
-    by_name: dict[tuple[str, str | None], dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
-    groups = []
+    by_name: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
     for index, one in enumerate(labels):
         if one.axis:
-            by_name[one.group, kind_of_unit(one.unit)][one.axis].append(index)
-        elif _is_pressure(one):
-            groups.append(Group("pressure", (index,)))
-    for (name, by_unit), axes in by_name.items():
-        if not {"x", "y", "z"} <= axes.keys():
-            continue
-        kind = labels[axes["x"][0]].kind or (None if name not in ("", "value", "values") else label(sheet.name).kind)
-        # One letter says little: `gx` is a gyroscope, g-force or gravity.
-        if len(name) == 1 and by_unit and by_unit != QUANTITIES.get(kind or "", kind) and name == "g":
-            kind = None
-        certain = kind is not None and name != "g"
-        if kind in (None, "time") and by_unit in ("acc", "gyr", "mag"):
-            kind, certain = by_unit, by_unit != "acc"
-        order = "wxyz" if kind == "orientation" else "xyz"
-        if kind and kind not in (*_NO_SENSOR, "pressure") and set(order) <= axes.keys():
-            groups += [Group(kind, columns, certain) for columns in zip(*(axes[a] for a in order), strict=False)]
+            by_name[one.group][one.axis].append(index)
+    groups = [Group("pressure", (index,)) for index, one in enumerate(labels) if _is_pressure(one, sheet)]
+    for axes in by_name.values():
+        for columns in zip(axes["x"], axes["y"], axes["z"], strict=False):
+            kind, certain = _kind(labels[columns[0]], sheet)
+            if kind == "orientation" and axes["w"]:
+                groups.append(Group(kind, (axes["w"][0], *columns)))
+            elif kind and QUANTITIES.get(kind, kind) in ("acc", "gyr", "mag"):
+                groups.append(Group(kind, columns, certain))
     return groups
 
 
-def _is_pressure(one: Label) -> bool:
-    return one.kind == "pressure" or (one.kind is None and (one.unit or "").lower() in ("hpa", "kpa", "mbar"))
+def _kind(one: Label, sheet: Sheet) -> tuple[str | None, bool]:
+    """The kind of a vector, and whether that is certain. A unit says more than a file's name or one letter does."""
+    bare = one.group in ("", "value", "values")
+    kind = label(sheet.name).kind if bare else one.kind
+    by_unit = kind_of_unit(one.unit)
+    weak = kind is None or bare or len(one.group) == 1
+    if weak and by_unit in ("acc", "gyr", "mag") and not (kind and one.factor(kind) and kind != "time"):
+        return by_unit, by_unit != "acc"
+    if bare and one.unit and not by_unit and one.unit.isascii() and "?" not in one.unit:
+        return None, True
+    return kind, one.group != "g" or by_unit is not None
+
+
+def _is_pressure(one: Label, sheet: Sheet) -> bool:
+    """phyphox on iOS calls it `X (hPa)`."""
+    if one.kind is None and (one.unit or "").lower() in ("hpa", "kpa", "mbar"):
+        return True
+    by_sheet = one.group in ("value", "p") and label(sheet.name).kind == "pressure"
+    return (one.kind == "pressure" or by_sheet) and one.axis in (None, "x")
+
+
+def user_groups(sheet: Sheet, options: ReadOptions) -> list[Group]:
+    return [Group(kind, _indices(sheet, names)) for kind, names in options.column_mapping().items() if kind != "time"]
 
 
 def mapped_groups(sheet: Sheet, options: ReadOptions) -> list[Group]:
     """What the user mapped, and what the header names among the other kinds and columns."""
-    mapping = options.column_mapping()
-    groups = [Group(kind, _indices(sheet, names)) for kind, names in mapping.items() if kind != "time"]
-    used = {column for group in groups for column in group.columns}
-    return groups + [g for g in find_groups(sheet) if g.kind not in mapping and used.isdisjoint(g.columns)]
+    groups = user_groups(sheet, options)
+    kinds, used = {group.kind for group in groups}, {column for group in groups for column in group.columns}
+    return groups + [
+        group for group in find_groups(sheet) if group.kind not in kinds and used.isdisjoint(group.columns)
+    ]
 
 
 def _indices(sheet: Sheet, names: Sequence[str]) -> tuple[int, ...]:

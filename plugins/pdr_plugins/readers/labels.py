@@ -3,8 +3,10 @@
 import functools
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from pdr_core.reading.layout import name_key
 from pdr_core.reading.units import UNITS, factor
 
 QUANTITIES = {"linear": "acc", "gravity": "acc", "raw_acc": "acc", "raw_gyr": "gyr", "raw_mag": "mag"}
@@ -61,6 +63,11 @@ def label(name: str) -> Label:
         words = [word for word in words if word not in (axis, "axis")]
     group = " ".join(words)
     return Label(_LETTERS.get(group) if axis and group in _LETTERS else kind_of(group), axis, unit, group)
+
+
+def bare_names(header: Sequence[str]) -> list[str]:
+    """An app's column names without units in brackets, letter case and punctuation."""
+    return [name_key(re.sub(r"[(\[].*", "", name)) for name in header]
 
 
 def _parted(word: str) -> list[str]:

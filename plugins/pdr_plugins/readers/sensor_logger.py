@@ -1,20 +1,19 @@
-"""Sensor Logger (Android, iOS): one CSV file for each sensor, a workbook with one sheet for each, or one JSON array."""
+"""Sensor Logger (Android, iOS): a CSV file or a worksheet for each sensor, one combined table, or a JSON array."""
 
-import json
-import re
 from collections import defaultdict
 from collections.abc import Mapping
-from functools import partial
+from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
 
 from pdr_core.plugin import Capture, InputError, Member, Reader, ReadOptions, Sheet, Source, Stream, warn
-from pdr_core.reading.cells import cells_of_rows
 from pdr_core.reading.layout import name_key
+from pdr_core.reading.source import several_recordings
 from pdr_core.reading.times import clock_zero, typical_step
 from pdr_core.signals.scale import GRAVITY_MPS2, gravity_unit
 from pdr_plugins.readers.columns import find_fix
+from pdr_plugins.readers.json_rows import is_json_with, json_sheets
 from pdr_plugins.readers.streams import sensors, the_one
 
 _APP = "Sensor Logger"
@@ -49,8 +48,26 @@ def _kind(sheet: Sheet) -> str | None:
     return kind if sheet.has(*_COLUMNS.get(kind or "", _XYZ)) else None
 
 
+def _combined(sheet: Sheet) -> list[Sheet]:
+    """The combined export, whose columns are named like `gyroscope_x`, as the table of each sensor."""
+    parts = []
+    for sensor, kind in _KINDS.items() if sheet.has("seconds_elapsed") else ():
+        own = {name_key(sensor + column): column for column in _COLUMNS.get(kind, _XYZ)}
+        if sheet.has(*own):
+            names = [
+                own.get(key, key if key in ("time", "secondselapsed") else "") for key in map(name_key, sheet.header)
+            ]
+            parts.append(sheet.renamed(sensor, names))
+    return parts
+
+
 def _is_json(member: Member) -> bool:
-    return bool(re.match(r"\s*\[\s*\{", member.head) and re.search(r'"sensor"\s*:\s*"', member.head))
+    return is_json_with(member, "sensor") and is_json_with(member, "time")
+
+
+def _table_of(record: Mapping[str, Any]) -> str | None:
+    sensor = name_key(str(record.get("sensor")))
+    return sensor if sensor in _KINDS else None
 
 
 def _is_the_apps(sheet: Sheet) -> bool:
@@ -60,38 +77,19 @@ def _is_the_apps(sheet: Sheet) -> bool:
 
 
 def _recognises(source: Source) -> bool:
-    return any(map(_is_json, source.members)) or any(map(_is_the_apps, source.sheets))
-
-
-def _json_sheets(member: Member) -> list[Sheet]:
-    rows: dict[str, list[list[str]]] = defaultdict(list)
-    headers: dict[str, list[str]] = {}
-
-    def note(record: dict[str, Any]) -> None:
-        sensor = name_key(str(record.get("sensor")))
-        if kind := _KINDS.get(sensor):
-            names = list(record) if kind == "metadata" else ["time", "seconds_elapsed", *_COLUMNS.get(kind, _XYZ)]
-            header = headers.setdefault(sensor, names)
-            rows[sensor].append([str(record.get(name, "")).encode(errors="replace").decode() for name in header])
-
-    try:
-        json.loads(member.text(), object_hook=note)
-    except (ValueError, RecursionError) as error:
-        if not rows:
-            raise InputError(f"its JSON is damaged ({error}). Export the recording again.") from error
-        warn(f"The JSON is damaged or cut short ({error}). What comes before that was read.")
-    return [
-        Sheet(member, sensor, headers[sensor], partial(cells_of_rows, cells, range(1, len(cells) + 1)))
-        for sensor, cells in rows.items()
-    ]
+    return any(map(_is_json, source.members)) or any(_is_the_apps(s) or _combined(s) for s in source.sheets)
 
 
 def _read(source: Source, options: ReadOptions) -> Capture:
+    tables = [part for sheet in source.sheets for part in _combined(sheet) or [sheet]]
+    tables += [sheet for member in source.members if _is_json(member) for sheet in json_sheets(member, _table_of)]
     found = defaultdict(list)
-    for sheet in source.sheets + [s for member in source.members if _is_json(member) for s in _json_sheets(member)]:
+    for sheet in tables:
         if kind := _kind(sheet):
             found[kind].append(sheet)
     sheets = {kind: the_one(several, _APP) for kind, several in found.items()}
+    if len(folders := {PurePosixPath(sheet.member.name).parent for sheet in sheets.values()}) > 1:
+        raise several_recordings(sorted(map(str, folders)))
     facts = sheets.pop("metadata", None)
     metadata = {name_key(n): "".join(facts.text(i)[:1]) for i, n in enumerate(facts.header)} if facts else {}
     places = [sheets.pop("location")] if "location" in sheets else []
@@ -135,7 +133,8 @@ def _stream(sheet: Sheet, clock: str, columns: tuple[str, ...]) -> Stream:
         size = np.median(np.abs(np.nan_to_num(t_s)))
         unit_s = next((unit for unit in (1e-9, 1e-6, 1e-3, 1) if 1e9 < size * unit < 4e9), None)
         t_s = t_s / round(1 / unit_s) if unit_s else sheet.seconds(clock) if typical_step(t_s) else t_s
-    return Stream(t_s, sheet.vectors(columns))
+    rows = sheet.filled(columns[0]) if "" in sheet.header else slice(None)  # A combined table has others' rows too.
+    return Stream(t_s[rows], sheet.vectors(columns)[rows])
 
 
 def _has_ios_signs(metadata: Mapping[str, str], streams: Mapping[str, Stream], options: ReadOptions) -> bool:

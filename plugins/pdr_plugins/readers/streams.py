@@ -6,6 +6,7 @@ Beside `acc`, `gyr`, `mag` and `pressure`, a file may hold `linear` (acceleratio
 
 import itertools
 from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
 from typing import TypeVar
 
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 from pdr_core.model.samples import SENSOR_NAMES
 from pdr_core.plugin import Floats, InputError, Member, Sheet, Stream, warn
 from pdr_core.reading.source import several_recordings
+from pdr_core.reading.times import UNIX_EPOCH, clock_zero
 from pdr_core.signals.scale import GRAVITY_MPS2, gravity_unit
 
 T = TypeVar("T", Member, Sheet)
@@ -136,7 +138,21 @@ def _rests(changed: NDArray[np.bool_], since_s: Floats) -> NDArray[np.bool_]:
     return (held_s > max(0.15, 5 * np.median(held_s)))[run - run[0]]
 
 
+def is_position(latitude: Floats, longitude: Floats) -> NDArray[np.bool_]:
+    """Apps write 0, 0 or -1, -1 until they have one."""
+    unset = (latitude == longitude) & ((latitude == 0) | (latitude == -1))
+    return (np.abs(latitude) <= 90) & (np.abs(longitude) <= 180) & ~unset
+
+
 def first_fix(latitude: Floats, longitude: Floats) -> tuple[float, float] | tuple[None, None]:
-    """The first real position. Apps write 0, 0 until they have one."""
-    real = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 180) & ((latitude != 0) | (longitude != 0))
+    real = is_position(latitude, longitude)
     return (float(latitude[real][0]), float(longitude[real][0])) if real.any() else (None, None)
+
+
+def moment_of_zero(t_s: Floats, unix_s: Floats) -> datetime | None:
+    """When a clock read 0, from the first rows that also have a Unix time."""
+    both = np.flatnonzero(np.isfinite(t_s) & np.isfinite(unix_s))[:101]
+    zero_s = np.sort(unix_s[both] - t_s[both])[len(both) // 2 :][:1]
+    if not clock_zero(unix_s[both]) or not -1e9 < zero_s[0] < 4e9:
+        return None
+    return UNIX_EPOCH + timedelta(seconds=zero_s[0])

@@ -1,0 +1,42 @@
+"""GnssLogger (Android): rows of `tag, UTC milliseconds, nanoseconds since boot, values`."""
+
+import re
+
+from pdr_core.plugin import Capture, Member, Reader, ReadOptions, Source, Stream
+from pdr_plugins.readers.streams import first_fix, moment_of_zero, sensors, the_one
+from pdr_plugins.readers.tagged import heading, tagged_rows
+
+_SWITCH_ON = "On GnssLogger's Home tab, switch on Sensors before you start the log."
+_TAGS = {"acc": "Accel", "gyr": "Gyro", "mag": "Mag"}
+_MARK = re.compile(
+    r'^"?(# *(Raw|Fix)"?[,;\t]"?(utcTime|Elapsed|Provider)|(# *)?Uncal(Accel|Gyro|Mag)"?[,;\t])', re.I | re.M
+)
+
+
+def _logs(source: Source) -> list[Member]:
+    return [member for member in source.members if _MARK.search(member.head)]
+
+
+def _read(source: Source, options: ReadOptions) -> Capture:
+    log = the_one(_logs(source), "GnssLogger")
+    rows = tagged_rows(
+        log, [*_TAGS.values(), *(f"Uncal{tag}" for tag in _TAGS.values()), "Pressure", "Fix"], 0, options
+    )
+    streams, zero = {}, None
+    for sensor, tag in (_TAGS | {"pressure": "Pressure"}).items():
+        if sheet := rows.get(f"Uncal{tag}"):
+            values = sheet.vectors([3, 4, 5])
+            if sheet.filled(8).any():  # The bias that the phone has estimated, but not subtracted.
+                values -= sheet.vectors([6, 7, 8])
+        elif sheet := rows.get(tag):
+            values = sheet.vectors([3] if sensor == "pressure" else [3, 4, 5])
+        else:
+            continue
+        streams[sensor] = Stream(sheet.seconds(2, 1e-9), values)
+        zero = zero or moment_of_zero(streams[sensor].t_s, sheet.seconds(1, 1e-3))
+    device = " ".join([heading(log, r"Manufacturer: *(.*?) *Model:"), heading(log, r" Model: *(.*?)(?: GNSS |$)")])
+    fix = first_fix(*rows["Fix"].vectors([2, 3]).T) if "Fix" in rows else (None, None)
+    return Capture(sensors(streams, _SWITCH_ON), device.strip() or None, zero, *fix)
+
+
+gnsslogger = Reader("gnsslogger", "GnssLogger (Android): its text log.", lambda source: bool(_logs(source)), _read)

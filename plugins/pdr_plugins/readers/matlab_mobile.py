@@ -1,0 +1,33 @@
+"""MATLAB Mobile (Android, iOS): a MAT-file with a timetable for each sensor."""
+
+import numpy as np
+
+from pdr_core.plugin import Capture, Member, Reader, ReadOptions, Source, Stream
+from pdr_core.reading.times import clock_zero
+from pdr_plugins.readers.mat_file import read_timetables
+from pdr_plugins.readers.streams import first_fix, sensors, the_one
+
+_SWITCH_ON = "In MATLAB Mobile's Sensors, switch on Acceleration, and take the log from MATLAB Drive."
+_TIMETABLES = {"acc": "Acceleration", "gyr": "AngularVelocity", "mag": "MagneticField"}
+
+
+def _logs(source: Source) -> list[Member]:
+    return [member for member in source.members if member.start.startswith(b"MATLAB ") and b"\0" in member.start]
+
+
+def _read(source: Source, options: ReadOptions) -> Capture:
+    tables = read_timetables(the_one(_logs(source), "MATLAB Mobile").read())
+    streams = {
+        sensor: Stream(tables[name].t_s, np.column_stack([tables[name].columns[axis] for axis in "XYZ"]))
+        for sensor, name in _TIMETABLES.items()
+        if name in tables and set("XYZ") <= tables[name].columns.keys()
+    }
+    samples = sensors(streams, _SWITCH_ON, ios_signs=options.platform == "ios")
+    place = tables["Position"].columns if "Position" in tables else {}
+    fix = first_fix(place["latitude"], place["longitude"]) if {"latitude", "longitude"} <= set(place) else (None, None)
+    return Capture(samples, None, clock_zero(samples["acc"].t_s), *fix)
+
+
+matlab_mobile = Reader(
+    "matlab-mobile", "MATLAB Mobile (Android, iOS): its MAT-file.", lambda source: bool(_logs(source)), _read
+)

@@ -1,0 +1,81 @@
+"""phyphox (Android, iOS): a CSV file or a worksheet for each sensor. Both platforms write Android's signs."""
+
+import re
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from pdr_core.plugin import Capture, Reader, ReadOptions, Sheet, Source, Stream, warn
+from pdr_core.reading.times import UNIX_EPOCH, clock_zero
+from pdr_plugins.readers.columns import find_fix, find_groups, mapped_groups
+from pdr_plugins.readers.labels import label
+from pdr_plugins.readers.sheets import read_sheets
+from pdr_plugins.readers.streams import sensors, the_one
+
+_SWITCH_ON = (
+    'In phyphox, record "Acceleration with g", or add a simple experiment with Accelerometer, Gyroscope and Magnetic'
+    " Field."
+)
+_OWN_TITLES = re.compile(
+    r"((linear )?acceleration |gyroscope |magnetic field )?x \((m/s\^2|rad/s|.{1,2}T)\)|latitude \(.{1,2}\)", re.I
+)
+
+
+def _is_events(sheet: Sheet) -> bool:
+    return sheet.has("event", "experiment time", "system time")
+
+
+def _is_device(sheet: Sheet) -> bool:
+    return sheet.has("property", "value") or sheet.has("proeprty", "value")  # Android's workbooks misspell it.
+
+
+def _is_data(sheet: Sheet) -> bool:
+    """Translated titles are known by their quotes and their units."""
+    if len(sheet.header) < 2 or not sheet.header[0].endswith(")") or label(sheet.header[0]).factor("time") != 1:
+        return False
+    quoted = sheet.member.head.startswith('"') and sheet.header[1].endswith(")")
+    return quoted or bool(_OWN_TITLES.fullmatch(sheet.header[1]))
+
+
+def _recognises(source: Source) -> bool:
+    return any(_is_events(sheet) or _is_data(sheet) for sheet in source.sheets)
+
+
+def _read(source: Source, options: ReadOptions) -> Capture:
+    data = [sheet for sheet in source.sheets if not _is_events(sheet) and not _is_device(sheet)]
+    groups = {sheet: mapped_groups(sheet, options) if len(data) == 1 else find_groups(sheet) for sheet in data}
+    samples = sensors(read_sheets(groups, options), _SWITCH_ON)
+    if options.platform == "ios":
+        warn("phyphox writes Android's signs on iOS too, so --platform was not applied.")
+    zero = clock_zero(samples["acc"].t_s)
+    if not zero and (events := list(filter(_is_events, source.sheets))):
+        samples, zero = _with_pauses(samples, the_one(events, "phyphox"))
+    return Capture(samples, _device(source), zero, *find_fix(data))
+
+
+def _with_pauses(samples: dict[str, Stream], events: Sheet) -> tuple[dict[str, Stream], datetime | None]:
+    """The experiment's clock stands still in a pause. Each start tells how far it has fallen behind the phone's."""
+    events = events.where(np.array([event.upper() == "START" for event in events.text("event")], bool))
+    started_s, system_s = events.numbers("experiment time"), events.numbers("system time")
+    if not len(events):
+        return samples, None
+    if not (np.isfinite(started_s).all() and all(clock_zero(one) for one in system_s[:, None])):
+        warn(f"The times in {events.member.name} cannot be read, so any pause is missing from the recording's clock.")
+        return samples, None
+    behind_s = np.maximum.accumulate(system_s - started_s - (system_s[0] - started_s[0]))
+    shifted = {
+        sensor: Stream(s.t_s + behind_s[np.maximum(np.searchsorted(started_s, s.t_s, "right") - 1, 0)], s.values)
+        for sensor, s in samples.items()
+    }
+    return shifted, UNIX_EPOCH + timedelta(seconds=system_s[0] - np.clip(started_s[0], 0, 1e7))
+
+
+def _device(source: Source) -> str | None:
+    for sheet in filter(_is_device, source.sheets):
+        facts = {name.lower(): value for name, value in zip(sheet.text(0), sheet.text(1), strict=True)}
+        if model := facts.get("devicemodel"):
+            return f"{facts.get('devicebrand', '')} {model}".strip()
+    return None
+
+
+phyphox = Reader("phyphox", "phyphox (Android, iOS): any of its CSV dialects, or Excel.", _recognises, _read)

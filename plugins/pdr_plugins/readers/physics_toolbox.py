@@ -1,0 +1,72 @@
+"""Physics Toolbox Sensor Suite (Android, iOS): one table, in which any sensor's update writes a row."""
+
+import re
+
+from pdr_core.plugin import Capture, Reader, ReadOptions, Sheet, Source, Stream, warn
+from pdr_core.reading.times import clock_zero
+from pdr_core.signals.scale import GRAVITY_MPS2, gravity_unit
+from pdr_plugins.readers.columns import Group, find_fix, read_streams, read_times
+from pdr_plugins.readers.labels import bare_names
+from pdr_plugins.readers.streams import scaled, sensors, the_one, updates
+
+_SWITCH_ON = "In Physics Toolbox, record with the g-Force Meter, or tick G-Force in Multi Record."
+_COLUMNS = {
+    "acc": ("gfx", "gfy", "gfz"),
+    "linear": ("ax", "ay", "az"),
+    "gyr": ("wx", "wy", "wz"),
+    "mag": ("bx", "by", "bz"),
+    "pressure": ("p",),
+}
+_OWN_NAMES = {"time", "at", "wt", "bt", *(name for names in _COLUMNS.values() for name in names)}
+
+
+def _is_the_apps(sheet: Sheet) -> bool:
+    names = bare_names(sheet.header)
+    if "time" not in names or not any(set(_COLUMNS[kind]) <= set(names) for kind in ("acc", "linear", "gyr", "mag")):
+        return False
+    if "gfx" in names:
+        return True
+    if not set(names) <= _OWN_NAMES:
+        return False
+    if not set(_COLUMNS["linear"]) <= set(names):
+        return True
+    # Anyone may call the accelerometer ax, ay and az. In this app those never hold gravity.
+    values = sheet.vectors([names.index(name) for name in _COLUMNS["linear"]])
+    return "at" in names or not gravity_unit(Stream(sheet.seconds(names.index("time"), 1), values))
+
+
+def _read(source: Source, options: ReadOptions) -> Capture:
+    sheet = the_one(list(filter(_is_the_apps, source.sheets)), "Physics Toolbox")
+    names = bare_names(sheet.header)
+    groups = [
+        Group(kind, tuple(map(names.index, columns)))
+        for kind, columns in _COLUMNS.items()
+        if set(columns) <= set(names)
+    ]
+    t_s = read_times(sheet, options, [names.index("time")])
+    streams = {kind: updates(stream) for kind, stream in read_streams(sheet, groups, t_s, options).items()}
+    if "acc" in streams and "acc" not in options.unit_factors() and "(" not in sheet.header[names.index("gfx")]:
+        streams["acc"] = scaled(streams["acc"], GRAVITY_MPS2)
+    samples = sensors(streams, _SWITCH_ON, ios_signs=_has_ios_signs(sheet, names, options))
+    return Capture(samples, None, clock_zero(t_s), *find_fix([sheet]))
+
+
+def _has_ios_signs(sheet: Sheet, names: list[str], options: ReadOptions) -> bool:
+    """The file does not name its platform. iOS calls the total gFTotal, not TgF, and stamps rows with a date."""
+    if options.platform:
+        return options.platform == "ios"
+    dated = re.search(r"^\W*\d{1,4}[-/.]\d\d?[-/.]\d{2,4}[T ]\d", sheet.member.head, re.M)
+    ios = "gftotal" in names or (bool(dated) and "tgf" not in names)
+    warn(
+        f"Physics Toolbox does not say what recorded the file, which looks like {'iOS' if ios else 'Android'}'s. If the"
+        f" track is mirrored, pass --platform {'android' if ios else 'ios'}."
+    )
+    return ios
+
+
+physics_toolbox = Reader(
+    "physics-toolbox",
+    "Physics Toolbox Sensor Suite (Android, iOS): CSV.",
+    lambda source: any(map(_is_the_apps, source.sheets)),
+    _read,
+)

@@ -1,0 +1,59 @@
+"""SensorLog (iOS): one wide table, in which each row copies every sensor's latest reading and its time stamp."""
+
+import numpy as np
+
+from pdr_core.plugin import Capture, Reader, ReadOptions, Sheet, Source, Stream
+from pdr_core.signals.scale import GRAVITY_MPS2
+from pdr_plugins.readers.json_rows import is_json_with, json_sheets
+from pdr_plugins.readers.labels import bare_names
+from pdr_plugins.readers.streams import first_fix, moment_of_zero, sensors, the_one, updates
+
+_SWITCH_ON = "In SensorLog's settings, switch on the accelerometer or device motion."
+# The start of each stream's column names, the sensor whose stamps it has, and the factor to the plain table's unit.
+_STREAMS = {
+    "acc": ("accelerometeracceleration", "accelerometer", GRAVITY_MPS2),
+    "linear": ("motionuseracceleration", "motion", GRAVITY_MPS2),
+    "gravity": ("motiongravity", "motion", GRAVITY_MPS2),
+    "gyr": ("motionrotationrate", "motion", 1),
+    "raw_gyr": ("gyrorotation", "gyro", 1),
+    "mag": ("motionmagneticfield", "motion", 1),
+    "raw_mag": ("magnetometer", "magnetometer", 1),
+    "pressure": ("altimeterpressure", "altimeter", 10),
+}
+
+
+def _is_the_apps(sheet: Sheet) -> bool:
+    return not {"loggingtime", "accelerometertimestampsincereboot"}.isdisjoint(bare_names(sheet.header))
+
+
+def _recognises(source: Source) -> bool:
+    return any(map(_is_the_apps, source.sheets)) or any(is_json_with(m, "loggingTime") for m in source.members)
+
+
+def _read(source: Source, options: ReadOptions) -> Capture:
+    arrays = [member for member in source.members if is_json_with(member, "loggingTime")]
+    tables = source.sheets + [sheet for member in arrays for sheet in json_sheets(member, lambda _: "rows")]
+    sheet = the_one(list(filter(_is_the_apps, tables)), "SensorLog")
+    index = {name: i for i, name in enumerate(bare_names(sheet.header))}
+    logged_s = sheet.seconds(index["loggingtime"], 1) if "loggingtime" in index else np.full(len(sheet), np.nan)
+    stamps = {s: i for _, s, _ in _STREAMS.values() if (i := index.get(f"{s}timestampsincereboot")) is not None}
+    streams, clock_s = {}, logged_s
+    for kind, (prefix, sensor, factor) in reversed(_STREAMS.items()):
+        names = [prefix] if kind == "pressure" else [prefix + axis for axis in "xyz"]
+        if not set(names) <= index.keys() or (stamps and sensor not in stamps):
+            continue
+        values = sheet.vectors([index[name] for name in names]) * factor
+        if not stamps:
+            streams[kind] = updates(Stream(logged_s, values))
+            continue
+        t_s = sheet.numbers(stamps[sensor])
+        new = (t_s > 0) & (np.diff(t_s, prepend=0) != 0)
+        streams[kind] = Stream(t_s[new], values[new])
+        if new.any():
+            clock_s = np.where(new, t_s, np.nan)
+    place = [index[name] for name in ("locationlatitude", "locationlongitude") if name in index]
+    fix = first_fix(*sheet.vectors(place).T) if len(place) == 2 else (None, None)
+    return Capture(sensors(streams, _SWITCH_ON, ios_signs=True), None, moment_of_zero(clock_s, logged_s), *fix)
+
+
+sensorlog = Reader("sensorlog", "SensorLog (iOS): CSV or JSON.", _recognises, _read)

@@ -1,0 +1,85 @@
+"""Any other table, or folder of tables: columns and units are inferred from the header, or mapped by the user."""
+
+import re
+
+import numpy as np
+
+from pdr_core.plugin import Capture, InputError, Reader, ReadOptions, Sheet, Source, warn
+from pdr_core.reading.times import clock_zero
+from pdr_core.signals.scale import GRAVITY_MPS2, gravity_unit
+from pdr_plugins.readers.columns import MAPPING_EXAMPLE, Group, find_fix, find_groups, mapped_groups, titles
+from pdr_plugins.readers.labels import label
+from pdr_plugins.readers.sheets import read_sheets
+from pdr_plugins.readers.streams import sensors, the_one
+
+_SWITCH_ON = (
+    "Record the accelerometer with gravity, which apps also call total acceleration or g-force. If the table has it,"
+    f" name its columns, as in {MAPPING_EXAMPLE}."
+)
+_ANDROID_SENSOR_TYPES = {"1": "acc", "2": "mag", "4": "gyr", "9": "gravity", "10": "linear"}
+_MAX_SENSORS = 50
+_ROW = re.compile(r'\d"?[,;|\t ]+"?[-+−]?\d[^\n]*?\d?"?[,;|\t ]+"?[-+−]?\d')
+
+
+def _candidates(source: Source) -> list[Sheet]:
+    """Prose also splits into cells, but has no row of numbers."""
+    wide = [sheet for sheet in source.sheets if len(sheet.header) >= 3]
+    return [sheet for sheet in wide if find_groups(sheet) or not sheet.member.head or _ROW.search(sheet.member.head)]
+
+
+def _by_sensor(sheet: Sheet) -> list[Sheet]:
+    """A table in which a column says which sensor each row is from becomes one table for each."""
+    column = sheet.find("sensor", "sensor name", "sensor type", "type")
+    if column is None or not _bare_axes(sheet):
+        return [sheet]
+    names, which = np.unique(sheet.text(column), return_inverse=True)
+    if not 0 < len(names) <= _MAX_SENSORS:
+        return [sheet]
+    kinds = [_ANDROID_SENSOR_TYPES.get(name, str(name)) for name in names]
+    parts = [sheet.where(which == k).renamed(kind, sheet.header) for k, kind in enumerate(kinds)]
+    return [part for part in parts if label(part.name).kind] or [sheet]
+
+
+def _bare_axes(sheet: Sheet) -> tuple[int, ...]:
+    bare = {one.axis: i for i, one in enumerate(map(label, sheet.header)) if one.group in ("", "value", "values")}
+    return tuple(bare[axis] for axis in "xyz") if {"x", "y", "z"} <= bare.keys() else ()
+
+
+def _groups(sheets: list[Sheet], options: ReadOptions) -> dict[Sheet, list[Group]]:
+    if options.column_mapping().keys() - {"time"}:
+        sheet = the_one(sheets, "a table")
+        return {sheet: mapped_groups(sheet, options)}
+    groups = {part: find_groups(part) for sheet in sheets for part in _by_sensor(sheet)}
+    if any(groups.values()):
+        return groups
+    sheet = the_one([sheet for sheet in sheets if _bare_axes(sheet)] or sheets[:1], "a table")
+    if axes := _bare_axes(sheet):
+        warn("The columns x, y and z do not say which sensor they are, and were taken for the accelerometer.")
+        return {sheet: [Group("acc", axes)]}
+    raise InputError(
+        f"no accelerometer can be recognised in it (found: {titles(sheet)}). If it is there, name its columns, by"
+        f" title or number, as in {MAPPING_EXAMPLE}."
+    )
+
+
+def _read(source: Source, options: ReadOptions) -> Capture:
+    groups = _groups(_candidates(source), options)
+    streams = read_sheets(groups, options)
+    labels = [label(sheet.header[g.columns[0]]) for sheet, found in groups.items() for g in found]
+    core_motion = any(one.group.startswith("user acc") for one in labels)
+    ios = options.platform == "ios" if options.platform else core_motion
+    samples = sensors(streams, _SWITCH_ON, ios_signs=ios)
+    in_g = any(one.kind in ("acc", None) and one.factor("acc") == GRAVITY_MPS2 for one in labels)
+    if not options.platform and (ios or in_g or gravity_unit(samples["acc"]) == GRAVITY_MPS2):
+        warn(
+            f"The table does not say what recorded it, and was read with {'iOS' if ios else 'Android'}'s signs. If the"
+            f" track is mirrored, pass --platform {'android' if ios else 'ios'}."
+        )
+    return Capture(samples, None, clock_zero(samples["acc"].t_s), *find_fix(source.sheets))
+
+
+def _recognises(source: Source) -> bool:
+    return bool(_candidates(source))
+
+
+table = Reader("table", "Any table whose header names its sensors, or with --columns.", _recognises, _read, -10)
