@@ -62,7 +62,7 @@ def _fit(layout: Layout, body: list[list[str]], separator: str, named: bool) -> 
     widths = [len(row) for row in body if any(row)]
     even = sum(abs(width - layout.width) <= 1 for width in widths) >= 0.7 * len(widths)
     if layout.width == 1:
-        return 1
+        return 1 + (separator == "," and bool(body) and all(not row[-1] for row in body if any(row)))
     if named:
         return 2 + layout.width
     return 2 + 2 * bool(layout.header) + even - 0.5 * (separator == SPACES)
@@ -96,14 +96,24 @@ def _is_units(cells: Sequence[str]) -> bool:
     return sum(key in _ALL_UNITS for key in keys) > 0.6 * len(keys)
 
 
+def _with_unit(name: str, unit: str) -> str:
+    stated = unit in ("", "-") or name.lower().endswith((f"_{unit}".lower(), ")", "]"))
+    return name if stated else f"{name} ({unit})"
+
+
+def is_remark(first_cell: str) -> bool:
+    """A comment or a code fence. `#N/A` and `#DIV/0!` are a spreadsheet's errors."""
+    return first_cell.startswith(("#", "```")) and not re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", first_cell)
+
+
 def _under(filled: list[tuple[int, list[str]]], k: int, values: list[int]) -> Layout:
     """The layout whose header is filled row `k`, joined with a row of units if one follows."""
     line, names = filled[k]
-    names = [names[0].lstrip("#% "), *names[1:]]
+    names = [unicodedata.normalize("NFKC", name) for name in (names[0].lstrip("#% "), *names[1:])]
     if k + 1 < len(filled) and not values[k + 1] and _is_units(filled[k + 1][1]):
         line, units = filled[k + 1]
         units = [unit.strip("[]()") for unit in units] + [""] * len(names)
-        names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=False)]
+        names = [_with_unit(name, unit) for name, unit in zip(names, units, strict=False)]
     while len(names) > 1 and not names[-1]:
         names.pop()
     return Layout(tuple(names), line + 1, len(names))

@@ -7,6 +7,7 @@ GIB = 1 << 30
 MAX_FILE_BYTES = 16 * GIB
 MAX_UNPACKED_BYTES = 32 * GIB
 MAX_WORKBOOK_BYTES = 1 * GIB
+MAX_WORKSHEET_CELLS = 50_000_000
 MAX_MEMBERS = 200_000
 MAX_DATA_MEMBERS = 2_000
 MAX_LINE_CHARACTERS = 1 << 20
@@ -36,3 +37,10 @@ def check_compression(name: str, size: int, packed: int) -> None:
 def check_members(count: int, limit: int = MAX_MEMBERS) -> None:
     if count > limit:
         raise InputError(f"it holds more than {limit:,} files, which is the limit for one recording. {ONE_AT_A_TIME}")
+
+
+def check_cells(count: int, corner: str) -> None:
+    if count > MAX_WORKSHEET_CELLS:
+        raise InputError(
+            f"a worksheet reaches to cell {corner}, past the limit of {MAX_WORKSHEET_CELLS:,} cells. Save it as CSV."
+        )

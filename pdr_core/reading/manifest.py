@@ -9,13 +9,13 @@ import numpy as np
 
 from pdr_core.errors import InputError, UsageError, unknown, warn
 from pdr_core.model.facts import Facts, parse_facts
-from pdr_core.reading.layout import name_key
+from pdr_core.reading.layout import is_remark, name_key
 from pdr_core.reading.member import LEGACY_ENCODING, unicode_encoding
 from pdr_core.reading.named_table import open_table
 from pdr_core.reading.numerals import MISSING
 from pdr_core.reading.options import NO_OPTIONS, ReadOptions
 from pdr_core.reading.sheet import Sheet
-from pdr_core.reading.times import parse_day
+from pdr_core.reading.times import iso_moments
 
 _OPTIONS = [option.name for option in fields(ReadOptions)]
 _COLUMNS = ["file", *(fact.name for fact in fields(Facts)), *_OPTIONS]
@@ -93,11 +93,13 @@ def _items(path: Path, sheet: Sheet) -> list[Item]:
         for row, number in enumerate(sheet.numbers(columns[name])):
             if np.isfinite(number):
                 texts[name][row] = repr(float(number)).removesuffix(".0")
+    if "recorded_at" in texts:
+        texts["recorded_at"] = iso_moments(texts["recorded_at"])
     folder, overlong, first_cells = path.absolute().parent, sheet.overlong(), sheet.text(0)
     items = []
     for row in range(len(sheet)):
         cells = {name: column[row] for name, column in texts.items()}
-        comment = first_cells[row].startswith("#") and not (cells["file"] and _exists(folder / cells["file"]))
+        comment = is_remark(first_cells[row]) and not (cells["file"] and _exists(folder / cells["file"]))
         if comment or all(name_key(text) == name_key(name) for name, text in cells.items()):
             continue
         cells = {name: _tidy(name, text, folder) for name, text in cells.items()}
@@ -126,28 +128,15 @@ def _tidy(name: str, text: str, folder: Path) -> str:
     text = text.strip("\u200b\u200e\u200f")
     if name not in _NAMES and text.lower() in MISSING:
         return ""
-    if name == "recorded_at":
-        return _iso(text)
     if name == "file" or (name in _PATHS and "." in text):
         return _path(text, folder)
-    return unicodedata.normalize("NFC", text)
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ")
 
 
 def _path(text: str, folder: Path) -> str:
-    """As written, unless the file only exists with Windows's separators turned or its accents composed otherwise."""
-    forward = text.replace("\\", "/")
+    """As written, unless the file only exists with other separators, spaces or forms of its accents."""
+    forward = text.replace("\\", "/").replace("\xa0", " ")
     forms = [text, forward, unicodedata.normalize("NFC", forward), unicodedata.normalize("NFD", forward)]
     if text.startswith("~/"):
         forms.append(str(Path.home() / text[2:]))
     return next((form for form in forms if _exists(folder / form)), text)
-
-
-def _iso(text: str) -> str:
-    """A spreadsheet's date in ISO 8601. One that has two readings is left as it is, to be refused."""
-    parts = re.fullmatch(r"(.*?)(?:[T, ]+(\d{1,2})(:\d\d(?::\d\d(?:[.,]\d+)?)?) ?([AP]M)? ?(\S*))?", text, re.I)
-    if not parts or not (day := parse_day(parts[1])):
-        return text
-    if not parts[2]:
-        return day.isoformat()
-    hour = int(parts[2]) % 12 + 12 * (parts[4].upper() == "PM") if parts[4] else int(parts[2])
-    return f"{day}T{hour:02}{parts[3]}{re.sub('UTC|GMT', '', parts[5].upper())}"

@@ -13,6 +13,7 @@ from pdr_core.reading.limits import MAX_LINE_CHARACTERS
 
 LEGACY_ENCODING = "cp1252"
 
+_LENIENT = "pdr-lenient"
 _HEAD_BYTES = 1 << 16
 _BLOCK_CHARACTERS = 1 << 23
 _MARKS = {
@@ -33,11 +34,19 @@ def unicode_encoding(start: bytes) -> str | None:
     for zeros, letters, encoding in (odd, even, "utf-16-le"), (even, odd, "utf-16-be"):
         if zeros.count(0) > 0.6 * len(zeros) and letters.count(0) < 0.1 * len(letters):
             return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return None
-    return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
+    wrong = text.count("\ufffd") - start.count("\ufffd".encode())
+    return "utf-8" if text.isascii() or 2 * wrong < len(text) - len(text.encode("ascii", "ignore")) else None
+
+
+def _as_legacy(error: UnicodeError) -> tuple[str, int]:
+    """A stray byte in UTF-8 is nearly always a letter that was pasted in from a legacy file."""
+    assert isinstance(error, UnicodeDecodeError)
+    stray = bytes(error.object[error.start : error.end])
+    return stray.decode(LEGACY_ENCODING, "replace") if error.encoding == "utf-8" else "\ufffd", error.end
+
+
+codecs.register_error(_LENIENT, _as_legacy)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +71,7 @@ class Member:
     @cached_property
     def head(self) -> str:
         """The text of the first 64 KiB, for recognising a format. Empty for a binary file."""
-        text = self.start.decode(self._encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
+        text = self.start.decode(self._encoding, _LENIENT).replace("\r\n", "\n").replace("\r", "\n")
         sample = text[:2048].rstrip("\0")
         return "" if sum(c < "\t" for c in sample) > 0.02 * len(sample) else text.lstrip("\ufeff")
 
@@ -82,12 +91,12 @@ class Member:
             return stream.read()
 
     def text(self) -> str:
-        with io.TextIOWrapper(self.open(), self._encoding, "replace") as stream:
+        with io.TextIOWrapper(self.open(), self._encoding, _LENIENT) as stream:
             return stream.read().lstrip("\ufeff")
 
     def blocks(self, skip_lines: int = 0) -> Iterator[str]:
         """The text in pieces of whole lines, so that a long recording is never in memory twice."""
-        with io.TextIOWrapper(self.open(), self._encoding, "replace") as stream:
+        with io.TextIOWrapper(self.open(), self._encoding, _LENIENT) as stream:
             for _ in range(skip_lines):
                 stream.readline()
             while block := stream.read(_BLOCK_CHARACTERS):

@@ -23,9 +23,10 @@ def _other(mark: str) -> str:
 
 
 def _tidy(cells: pa.ChunkedArray) -> pa.ChunkedArray:
-    cells = pc.replace_substring_regex(cells, "[−–]", "-")
-    cells = pc.replace_substring_regex(cells, r"[\s\x{a0}\x{202f}\x{2009}'’](\d{3})", r"\1")
-    cells = pc.replace_substring_regex(cells, r"^\((.*)\)$", r"-\1")
+    if not pc.all(pc.string_is_ascii(cells)).as_py():
+        cells = pc.replace_substring_regex(pc.utf8_normalize(cells, "NFKC"), "[−–]", "-")
+    cells = pc.replace_substring_regex(cells, r"[ '’](\d{3})", r"\1")
+    cells = pc.replace_substring_regex(cells, r"^\((.*)\)$|^(.+)-$", r"-\1\2")
     return pc.utf8_trim(cells, "'=\"\u200b\u200e\u200f")
 
 
@@ -47,6 +48,13 @@ def plain_numbers(cells: pa.ChunkedArray) -> Floats | None:
         return cells.cast(pa.float64(), safe=False).to_numpy()
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         return None
+
+
+def comma_numbers(cells: pa.ChunkedArray) -> Floats | None:
+    """The quick way for decimal commas."""
+    if pc.any(pc.match_substring(cells, ".")).as_py():
+        return None
+    return plain_numbers(pc.replace_substring(cells, ",", "."))
 
 
 def parse_numbers(cells: pa.ChunkedArray, mark: str | None) -> Floats:

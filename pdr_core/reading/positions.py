@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from pdr_core.errors import InputError, unknown, warn
 from pdr_core.model.samples import Floats
-from pdr_core.reading.layout import name_key
+from pdr_core.reading.layout import is_remark, name_key
 from pdr_core.reading.named_table import open_table
 from pdr_core.reading.numerals import MISSING
 from pdr_core.reading.options import NO_OPTIONS, ReadOptions
@@ -75,7 +75,7 @@ def _check_header(path: Path, sheet: Sheet, found: dict[str, int], optional: lis
 def _without_remarks(sheet: Sheet, time: int) -> Sheet:
     """Without comments, and without the header where it is repeated."""
     remarks = [
-        (first.startswith("#") and first.lower() not in MISSING) or name_key(stamp) == name_key(sheet.header[time])
+        is_remark(first) or name_key(stamp) == name_key(sheet.header[time])
         for first, stamp in zip(sheet.text(0), sheet.text(time), strict=True)
     ]
     return sheet.where(~np.array(remarks, bool))

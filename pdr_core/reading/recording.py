@@ -1,7 +1,6 @@
 """From a path to a recording: find its reader, read it, and repair it."""
 
-import zipfile
-import zlib
+import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -12,10 +11,11 @@ import numpy as np
 
 from pdr_core.errors import InputError, PdrError, PluginError, UsageError, collect_warnings, unknown
 from pdr_core.model.capture import Capture
+from pdr_core.model.facts import MAX_NAME_LENGTH
 from pdr_core.model.samples import Stream
 from pdr_core.reading.options import NO_OPTIONS, ReadOptions
 from pdr_core.reading.reader import Reader
-from pdr_core.reading.source import Source, open_source, several_recordings
+from pdr_core.reading.source import ARCHIVE_ERRORS, Source, open_source, several_recordings
 from pdr_core.signals.repair import Repaired, repair
 from pdr_schema.stage_tables import SENSOR_COLUMNS
 
@@ -66,7 +66,7 @@ def describe(reading: Reading) -> dict[str, Any]:
 def _blamed_on(reader: Reader) -> Iterator[None]:
     try:
         yield
-    except (PdrError, OSError, zipfile.BadZipFile, zlib.error):
+    except (PdrError, OSError, *ARCHIVE_ERRORS):
         raise
     except MemoryError:
         raise InputError("it does not fit in memory. Split it into shorter recordings.") from None
@@ -135,4 +135,11 @@ def _checked(capture: Capture) -> Capture:
             raise ValueError(f"{sensor} has values of shape {values.shape}, not {expected}")
         if len(t_s):
             samples[sensor] = Stream(t_s, values)
-    return replace(capture, samples={sensor: samples[sensor] for sensor in SENSOR_COLUMNS if sensor in samples})
+    ordered = {sensor: samples[sensor] for sensor in SENSOR_COLUMNS if sensor in samples}
+    return replace(capture, samples=ordered, device=_as_name(capture.device or ""))
+
+
+def _as_name(text: str) -> str | None:
+    """One line of printable text, such as the catalog takes."""
+    printable = "".join(c if c.isprintable() else " " for c in unicodedata.normalize("NFC", text))
+    return " ".join(printable.split())[:MAX_NAME_LENGTH] or None

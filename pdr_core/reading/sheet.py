@@ -15,6 +15,8 @@ from pdr_core.reading.cells import Cells
 from pdr_core.reading.layout import name_key
 from pdr_core.reading.member import Member
 
+_FEW_CELLS = 5
+
 
 class Sheet:
     """`name` is the file's stem or the worksheet's name. Columns count from 0, and may have an empty name."""
@@ -65,12 +67,13 @@ class Sheet:
         if cells.type != pa.string():
             quick = numerals.plain_numbers(cells)
             return np.full(len(cells), np.nan) if quick is None else quick
-        if self._mark != "," and (quick := numerals.plain_numbers(cells)) is not None:
+        if (quick := (numerals.comma_numbers if self._mark == "," else numerals.plain_numbers)(cells)) is not None:
             return quick
         return numerals.parse_numbers(cells, self._stated_mark or numerals.evident_mark(cells) or self._mark)
 
     def vectors(self, columns: Sequence[int | str]) -> Floats:
-        return np.column_stack([self.numbers(column) for column in columns])
+        """The columns side by side. The odd cell that is no number gives NaN; a column full of them is refused."""
+        return np.column_stack([self._readable(column, self.numbers(column)) for column in columns])
 
     def seconds(self, column: int | str, unit_s: float | None = None) -> Floats:
         """A time column. Dates give Unix seconds; plain numbers are in `unit_s`, which is inferred if None."""
@@ -79,8 +82,8 @@ class Sheet:
             per_second = 1000 ** ("s", "ms", "us", "ns").index(cells.type.unit)
             return cells.cast(pa.int64()).to_numpy() / per_second
         if cells.type == pa.string() and times.looks_like_stamps(cells):
-            return times.parse_stamps(cells)
-        counts = self.numbers(column)
+            return self._readable(column, times.parse_stamps(cells))
+        counts = self._readable(column, self.numbers(column))
         unit_s = unit_s or times.infer_unit_s(counts)
         return counts / round(1 / unit_s) if unit_s < 1 else counts * unit_s
 
@@ -101,6 +104,21 @@ class Sheet:
         """The sheet with only these rows."""
         body = self._body.where(keep) if isinstance(self._body, Cells) else self._body.filter(keep)
         return Sheet(self.member, self.name, self.header, lambda: body, self._stated_mark)
+
+    def _readable(self, column: int | str, values: Floats) -> Floats:
+        if not np.isnan(values).any() or (cells := self._cells(column)).type != pa.string():
+            return values
+        filled = cells.is_valid().to_numpy()
+        wrong = np.isnan(values) & filled
+        if wrong.sum() >= _FEW_CELLS:
+            wrong &= ~pc.is_in(pc.utf8_lower(cells), pa.array(numerals.MISSING)).to_numpy()
+        if wrong.sum() >= max(_FEW_CELLS, 0.1 * filled.sum()):
+            row = int(wrong.argmax())
+            raise InputError(
+                f"line {self.line(row)} of {self.member.name} has {cells[row].as_py()[:40]!r} where a number or a time"
+                f" belongs, as have {wrong.sum() - 1} others. Leave only the numbers in that column."
+            )
+        return values
 
     @cached_property
     def _mark(self) -> str | None:

@@ -1,7 +1,9 @@
 """A recording as it was handed over: a file, a folder or a zip. Archives are read in place, never unpacked to disk."""
 
 import gzip
+import lzma
 import os
+import re
 import struct
 import zipfile
 import zlib
@@ -18,6 +20,8 @@ from pdr_core.reading.member import Member
 from pdr_core.reading.options import ReadOptions
 from pdr_core.reading.sheet import Sheet
 from pdr_core.reading.tables import is_workbook, sheets_of
+
+ARCHIVE_ERRORS = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, EOFError)
 
 _LITTER = {"__macosx", "thumbs.db", "desktop.ini"}
 _MEDIA = {".jpg", ".jpeg", ".png", ".heic", ".mp4", ".mov", ".m4a", ".caf", ".wav", ".mp3", ".aac", ".3gp", ".pdf"}
@@ -61,7 +65,7 @@ def open_source(path: Path, options: ReadOptions) -> Iterator[Source]:
     try:
         with ExitStack() as archives:
             yield Source(path, tuple(_unpacked(_on_disk(path, options), archives, path.is_dir())), options)
-    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError) as error:
+    except ARCHIVE_ERRORS as error:
         raise _damaged(error) from error
     except OSError as error:
         raise InputError(f"it cannot be read ({error.strerror or error}). Check the path and its rights.") from error
@@ -111,20 +115,34 @@ def _unpacked(members: list[Member], archives: ExitStack, nested: bool, depth: i
     for member in members:
         if depth and member.start.startswith(_GZIP):
             found.append(_gunzipped(member))
-        elif depth and member.start.startswith((_ZIP, _EMPTY_ZIP)):
+        elif member.start.startswith((_ZIP, _EMPTY_ZIP)):
             archive = _open_zip(member, archives)
             if is_workbook(archive.namelist()):
-                size = sum(entry.file_size for entry in archive.infolist())
-                limits.check_size("the unpacked workbook", size, limits.MAX_WORKBOOK_BYTES)
-                limits.check_compression("the workbook", size, member.size)
+                _check_workbook(archive, member)
                 found.append(member)
-            else:
+            elif depth:
                 found += _unpacked(_entries(archive, member, nested), archives, True, depth - 1)
+            else:
+                raise InputError(f"{member.name} lies too deep in other zips. Unpack it yourself, and pass the folder.")
         else:
             found.append(member)
         limits.check_members(len(found), limits.MAX_DATA_MEMBERS)
     limits.check_size("its content", sum(member.size for member in found), limits.MAX_UNPACKED_BYTES)
     return found
+
+
+def _check_workbook(archive: zipfile.ZipFile, member: Member) -> None:
+    size = sum(entry.file_size for entry in archive.infolist())
+    limits.check_size("the unpacked workbook", size, limits.MAX_WORKBOOK_BYTES)
+    limits.check_compression("the workbook", size, member.size)
+    # A worksheet is held as one rectangle, however few of its cells are filled.
+    for entry in archive.infolist():
+        if entry.filename.startswith("xl/worksheets/"):
+            with _open_entry(archive, entry) as stream:
+                corner = re.search(rb'<dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"', stream.read(4096))
+            if corner:
+                columns = sum((letter - 64) * 26**k for k, letter in enumerate(reversed(corner[1])))
+                limits.check_cells(columns * int(corner[2]), (corner[1] + corner[2]).decode())
 
 
 def _gunzipped(member: Member) -> Member:
@@ -164,8 +182,6 @@ def _entries(archive: zipfile.ZipFile, container: Member, nested: bool) -> list[
         name = entry.filename.replace("\\", "/")
         if name.endswith("/") or any(map(_is_litter, name.split("/"))):
             continue
-        if entry.flag_bits & 1:
-            raise InputError("the zip has a password. Unpack it yourself, and pass the folder.")
         limits.check_size(name, entry.file_size, limits.MAX_FILE_BYTES)
         limits.check_compression(name, entry.file_size, entry.compress_size)
         name = f"{container.name}/{name}" if nested else name
@@ -174,6 +190,8 @@ def _entries(archive: zipfile.ZipFile, container: Member, nested: bool) -> list[
 
 
 def _open_entry(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> IO[bytes]:
+    if entry.flag_bits & 1:
+        raise InputError("the zip has a password. Unpack it yourself, and pass the folder.")
     try:
         return archive.open(entry)
     except NotImplementedError:

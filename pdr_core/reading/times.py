@@ -1,8 +1,9 @@
 """Time stamps as people write them: counts of any unit, times of day, and dates."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +14,7 @@ from pdr_core.model.samples import Floats
 
 UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
 _DAY_S = 86400
 _UNIX_S = (1e9, 4e9)  # The years 2001 to 2096.
 _UNITS_S = (1, 1e-3, 1e-6, 1e-9)
@@ -86,7 +88,7 @@ def parse_stamps(cells: pa.ChunkedArray) -> Floats:
     return t_s
 
 
-def parse_day(text: str) -> date | None:
+def parse_day(text: str, day_first: bool | None = None) -> date | None:
     """The date, unless it could be read in two ways. With points, the day comes first wherever it is written."""
     numbers = [int(digits) for digits in re.findall(r"\d{1,8}", text)]
     named = [month for month, name in enumerate(_MONTHS, 1) if name in text.lower()]
@@ -97,11 +99,33 @@ def parse_day(text: str) -> date | None:
         a, b, c = numbers
         year = c if c > 99 else 2000 + c
         readings = [(a, b, c)] if a > 999 else [(year, b, a)] if "." in text else [(year, b, a), (year, a, b)]
+        if len(readings) == 2 and day_first is not None:
+            readings = [readings[not day_first]]
     days = set()
     for reading in readings:
         with suppress(ValueError):
             days.add(date(*reading))
     return days.pop() if len(days) == 1 else None
+
+
+def iso_moments(texts: Sequence[str]) -> list[str]:
+    """A spreadsheet's column of dates in ISO 8601. What has two readings, or none, is left as it is."""
+    pairs = [(int(a), int(b)) for text in texts for a, b in re.findall(r"^(\d\d?)[-/](\d\d?)[-/]\d", text)]
+    orders = {a > 12 for a, b in pairs if max(a, b) > 12}
+    day_first = orders.pop() if len(orders) == 1 else None
+    return [_iso_moment(text, day_first) for text in texts]
+
+
+def _iso_moment(text: str, day_first: bool | None) -> str:
+    if re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", text):
+        return (_SPREADSHEET_EPOCH + timedelta(seconds=round(float(text.replace(",", ".")) * _DAY_S))).isoformat()
+    parts = re.fullmatch(r"(.*?)(?:[T, ]+(\d{1,2})(:\d\d(?::\d\d(?:[.,]\d+)?)?) ?([AP]M)? ?(\S*))?", text, re.I)
+    if not parts or not (day := parse_day(parts[1], day_first)):
+        return text
+    if not parts[2]:
+        return day.isoformat()
+    hour = int(parts[2]) % 12 + 12 * (parts[4].upper() == "PM") if parts[4] else int(parts[2])
+    return f"{day}T{hour:02}{parts[3]}{re.sub('UTC|GMT', '', parts[5].upper())}"
 
 
 def _midnight_s(text: str) -> float:

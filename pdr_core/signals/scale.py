@@ -11,7 +11,7 @@ GRAVITY_MPS2 = 9.80665
 NO_GRAVITY = (
     "its acceleration has had gravity removed, and there is no gravity or orientation stream to put it back from."
     " Record again with the plain accelerometer switched on, which apps also call total acceleration, acceleration"
-    " with g, or g-force."
+    " with g, or g-force. If it does hold gravity, in g, pass --units acc=g."
 )
 
 # The range of the median norm in each unit, and the factor from it. A raw magnetometer's offset can reach 2000 µT.
@@ -36,10 +36,13 @@ def gravity_unit(acc: Stream) -> float | None:
     if not usable.any():
         return None
     acc = acc if usable.all() else Stream(acc.t_s[usable], acc.values[usable])
-    lasting, whole = float(np.median(norms(window_means(acc, 1.0).values))), float(np.median(norms(acc.values)))
-    if lasting > 5 or (whole > 6 and lasting > 0.4 * whole):
+    low, lasting, high = np.percentile(norms(window_means(acc, 1.0).values), [25, 50, 75])
+    whole = np.median(norms(acc.values))
+    # The second case is a device that is turned over and over, so that gravity averages out as well.
+    if lasting > 5.5 or (8.5 < whole < 12 and lasting > 0.3 * whole):
         return 1.0
-    if 0.6 < whole < 2.6 and 0.5 < lasting < 1.6 and lasting > 0.45 * whole:
+    # Linear acceleration can also average about 1, but not in most seconds, and not with so little on top.
+    if low > 0.7 and 0.8 < lasting < 1.3 and high < 1.45 and lasting > 0.55 * whole:
         return GRAVITY_MPS2
     return None
 

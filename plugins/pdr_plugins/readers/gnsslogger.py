@@ -34,7 +34,7 @@ def _read(source: Source, options: ReadOptions) -> Capture:
             continue
         streams[sensor] = Stream(sheet.seconds(2, 1e-9), values)
         zero = zero or moment_of_zero(streams[sensor].t_s, sheet.seconds(1, 1e-3))
-    device = " ".join([heading(log, r"Manufacturer: *(.*?) *Model:"), heading(log, r" Model: *(.*?)(?: GNSS |$)")])
+    device = " ".join([heading(log, r"Manufacturer:(.*?)Model:"), heading(log, r"\sModel:(.*?)(?:\sGNSS\s|$)")])
     fix = first_fix(*rows["Fix"].vectors([2, 3]).T) if "Fix" in rows else (None, None)
     return Capture(sensors(streams, _SWITCH_ON), device.strip() or None, zero, *fix)
 

@@ -1,6 +1,7 @@
 """HyperIMU (Android): one table written by a timer, with three columns for each sensor under its maker's name."""
 
 import re
+from collections import defaultdict
 
 import numpy as np
 
@@ -23,9 +24,12 @@ def _tables(source: Source) -> list[Sheet]:
 
 
 def _triples(sheet: Sheet) -> list[tuple[str, tuple[int, ...]]]:
-    ends = [name[-2:].lower().replace("-", ".").replace("_", ".") for name in sheet.header]
-    starts = [i for i in range(len(ends)) if ends[i : i + 3] == [".x", ".y", ".z"]]
-    return [(sheet.header[i][:-2], (i, i + 1, i + 2)) for i in starts]
+    """Two sensors may have one name, so each x goes with the next y and z of that name."""
+    axes: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for index, title in enumerate(sheet.header):
+        if parts := re.fullmatch(r"(.*)[._ -]([xyz])( \(.*\))?", title, re.I):
+            axes[parts[1]][parts[2].lower()].append(index)
+    return [(name, xyz) for name, of in axes.items() for xyz in zip(of["x"], of["y"], of["z"], strict=False)]
 
 
 def _kind(name: str) -> str | None:
