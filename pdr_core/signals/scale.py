@@ -39,12 +39,13 @@ def gravity_unit(acc: Stream) -> float | None:
     low, lasting, high = np.percentile(norms(window_means(acc, 1.0).values), [25, 50, 75])
     whole = np.median(norms(acc.values))
     # The second case is a device that is turned over and over, so that gravity averages out as well.
-    if lasting > 5.5 or (8.5 < whole < 12 and lasting > 0.3 * whole):
+    if lasting > 0.3 * whole and (lasting > 5.5 or 8.5 < whole < 12):
         return 1.0
     # Linear acceleration can also average about 1, but not in most seconds, and not with so little on top.
     if low > 0.7 and 0.8 < lasting < 1.3 and high < 1.45 and lasting > 0.55 * whole:
         return GRAVITY_MPS2
-    return None
+    # On a foot, the swing adds to what lasts.
+    return GRAVITY_MPS2 if 0.8 < lasting < 2.6 and lasting > 0.85 * whole else None
 
 
 def in_right_units(samples: Samples) -> dict[str, Stream]:
