@@ -2,7 +2,7 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -35,26 +35,32 @@ class PdrWarning(UserWarning):
     """How `warn` reaches a caller who runs an algorithm or a reader directly."""
 
 
-_collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+_listener: ContextVar[Callable[[str], object] | None] = ContextVar("warnings", default=None)
 
 
 def warn(message: str) -> None:
     """Tell the user something about the result. The message is stored with the recording or the run."""
-    messages = _collected.get()
-    if messages is None:
+    if listener := _listener.get():
+        listener(message)
+    else:
         warnings.warn(message, PdrWarning, stacklevel=2)
-    elif message not in messages:
-        messages.append(message)
+
+
+@contextmanager
+def forward_warnings(listener: Callable[[str], object]) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
 
 
 @contextmanager
 def collect_warnings() -> Iterator[list[str]]:
+    """Each message once."""
     messages: list[str] = []
-    token = _collected.set(messages)
-    try:
+    with forward_warnings(lambda message: None if message in messages else messages.append(message)):
         yield messages
-    finally:
-        _collected.reset(token)
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:

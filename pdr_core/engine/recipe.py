@@ -45,7 +45,12 @@ class Choice:
     def overridden(self, overrides: Overrides) -> "Choice":
         """With further overrides. Naming a stage's algorithm drops what was set for that stage before."""
         kept = {key: value for key, value in self.overrides.items() if key.partition(".")[0] not in overrides}
-        return replace(self, overrides=kept | dict(overrides))
+        # Through JSON and back, so that a choice equals itself after it has been stored.
+        try:
+            added = json.loads(json.dumps(dict(overrides), allow_nan=False, default=lambda value: value.tolist()))
+        except (ValueError, AttributeError):
+            raise UsageError(f"overrides take finite numbers, text, lists and booleans, not {overrides}.") from None
+        return replace(self, overrides=kept | added)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,123 @@
+"""Read recordings from the catalog, with all that a run needs to be planned."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+
+import sqlalchemy as sa
+
+from pdr_core.engine.fingerprint import Fits
+from pdr_core.engine.recipe import Choice
+from pdr_core.errors import UsageError, unknown
+from pdr_core.model.dossier import TABLE_FACTS, Dossier
+from pdr_core.model.facts import Facts
+from pdr_core.storage import layout, named
+from pdr_core.storage.buildings import load_building
+from pdr_core.storage.fits import load_fits
+from pdr_core.storage.store import Store
+from pdr_schema.tables import buildings, devices, recordings, runs, subjects
+
+PLAIN_FACTS = tuple(f.name for f in fields(Facts) if f.name in recordings.c and f.name not in TABLE_FACTS)
+"""The facts that are columns of `recordings` as they stand."""
+
+NAMED_FACTS = {"subject": subjects, "device": devices, "building": buildings}
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Recordings that match every filter that is given, and any name within one. No filter selects all."""
+
+    recordings: Sequence[str] = ()
+    subjects: Sequence[str] = ()
+    devices: Sequence[str] = ()
+    buildings: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, filters: Mapping[str, Sequence[str] | None]) -> "Selection":
+        """From filters named in the singular, as flags are."""
+        kinds = ("recording", *NAMED_FACTS)
+        for kind in filters:
+            if kind not in kinds:
+                raise UsageError(unknown("filter", kind, kinds))
+        return cls(**{f"{kind}s": tuple(names or ()) for kind, names in filters.items()})
+
+    def condition(self, connection: sa.Connection) -> sa.ColumnElement[bool]:
+        """A name that the catalog does not know is refused, since a typo would otherwise select nothing in silence."""
+        filters = [
+            (recordings.c.id, recordings, self.recordings),
+            (recordings.c.subject_id, subjects, self.subjects),
+            (recordings.c.device_id, devices, self.devices),
+            (recordings.c.building_id, buildings, self.buildings),
+        ]
+        wanted = [(link, [named.require(connection, table, name) for name in names]) for link, table, names in filters]
+        return sa.and_(sa.true(), *(among(link, ids) for link, ids in wanted if ids))
+
+
+def among(column: sa.Column[int], ids: Sequence[int]) -> sa.ColumnElement[bool]:
+    """Like IN, without its limit on the number of values."""
+    return column == sa.any_(sa.literal(list(ids), sa.ARRAY(sa.BigInteger)))
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A recording as the catalog had it at one moment. `table_digests` identify the dossier's tables."""
+
+    id: int
+    name: str
+    digest: str
+    sensors: Sequence[str]
+    duration_s: float
+    dossier: Dossier
+    table_digests: Mapping[str, str]
+    fits: Fits
+    choice: Choice
+    current_run: int | None
+    current_fingerprint: str | None
+    failed_fingerprints: Sequence[str]
+
+
+_failed = runs.alias("failed")
+_ENTRIES = (
+    sa.select(
+        recordings,
+        *(table.c.name.label(fact) for fact, table in NAMED_FACTS.items()),
+        subjects.c.height_m.label("subject_height_m"),
+        runs.c.fingerprint,
+        sa.select(sa.func.array_agg(_failed.c.fingerprint))
+        .where(_failed.c.recording_id == recordings.c.id, _failed.c.status == "failed")
+        .scalar_subquery()
+        .label("failed"),
+    )
+    .select_from(recordings.outerjoin(subjects).outerjoin(devices).outerjoin(buildings))
+    .outerjoin(runs, runs.c.id == recordings.c.current_run_id)
+    .order_by(recordings.c.id)
+)
+
+
+def load_entries(connection: sa.Connection, store: Store, condition: sa.ColumnElement[bool]) -> list[Entry]:
+    fits_for = load_fits(connection, store)
+    building = functools.cache(lambda key: key and load_building(connection, key))
+    entries = []
+    for row in connection.execute(_ENTRIES.where(condition)).mappings().all():
+        facts = {name: row[name] for name in (*PLAIN_FACTS, *NAMED_FACTS)}
+        facts |= {"recording": row["name"], "height_m": row["subject_height_m"] or row["height_m"]}
+        digests = {name: row[name] for name in TABLE_FACTS if row[name]}
+        dossier = Dossier(
+            Facts(**facts),
+            building(row["building_id"]),
+            None if row["fix_latitude"] is None else (row["fix_latitude"], row["fix_longitude"]),
+            {n: functools.partial(store.read_table, layout.fact_key(row["digest"], d)) for n, d in digests.items()},
+        )
+        entries.append(
+            Entry(
+                **{name: row[name] for name in ("id", "name", "digest", "sensors", "duration_s")},
+                dossier=dossier,
+                table_digests=digests,
+                fits=fits_for(row["subject_id"], row["device_id"]),
+                choice=Choice(**row["choice"] or {}),
+                current_run=row["current_run_id"],
+                current_fingerprint=row["fingerprint"],
+                failed_fingerprints=row["failed"] or (),
+            )
+        )
+    return entries

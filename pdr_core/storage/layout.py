@@ -1,0 +1,29 @@
+"""The keys of the store. All that belongs to a recording is under one folder, named after its samples' digest."""
+
+RECORDINGS = "recordings"
+FITS = "fits"
+
+
+def recording_folder(digest: str) -> str:
+    return f"{RECORDINGS}/{digest}"
+
+
+def samples_key(digest: str) -> str:
+    return f"{recording_folder(digest)}/samples.parquet"
+
+
+def original_key(digest: str, sha256: str, safe_name: str) -> str:
+    return f"{recording_folder(digest)}/original/{sha256[:16]}/{safe_name}"
+
+
+def fact_key(digest: str, table_digest: str) -> str:
+    """Of a reference, step times or fixes."""
+    return f"{recording_folder(digest)}/facts/{table_digest}.parquet"
+
+
+def stage_key(digest: str, stage: str, fingerprint: str) -> str:
+    return f"{recording_folder(digest)}/stages/{stage}-{fingerprint}.parquet"
+
+
+def weights_key(weights_digest: str) -> str:
+    return f"{FITS}/{weights_digest}.npz"

@@ -1,0 +1,69 @@
+"""Add recordings to the catalog, and change what is known about them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pyarrow as pa
+import sqlalchemy as sa
+
+from pdr_core.engine.fingerprint import digest
+from pdr_core.errors import warn
+from pdr_core.model.facts import Facts
+from pdr_core.storage import layout, named
+from pdr_core.storage.archive import lock
+from pdr_core.storage.entries import NAMED_FACTS, PLAIN_FACTS
+from pdr_core.storage.store import Store
+from pdr_schema.tables import buildings, recordings, subjects
+
+
+def hold(connection: sa.Connection, samples_digest: str) -> sa.Row[Any] | None:
+    """Lock out everyone else who would add or remove this recording or its files, and give its row if it has one."""
+    lock(connection, f"recording {samples_digest}")
+    return connection.execute(sa.select(recordings).where(recordings.c.digest == samples_digest)).first()
+
+
+def name_is_free(connection: sa.Connection, name: str, samples_digest: str) -> bool:
+    """Once true, it stays so until the transaction ends."""
+    lock(connection, f"name {name.casefold()}")
+    same = sa.func.lower(recordings.c.name) == sa.func.lower(name)
+    return not connection.scalar(sa.select(recordings.c.id).where(same, recordings.c.digest != samples_digest))
+
+
+def unique_name(connection: sa.Connection, name: str, samples_digest: str) -> str:
+    candidates = [name, f"{name}-{samples_digest[:8]}", f"{name[:100]}-{samples_digest}"]
+    return next(candidate for candidate in candidates if name_is_free(connection, candidate, samples_digest))
+
+
+def fact_columns(connection: sa.Connection, facts: Facts, known: sa.Row[Any] | None) -> dict[str, Any]:
+    """The columns that the given facts set. Subjects, devices and buildings are added as needed."""
+    given = facts.given()
+    columns = {name: given[name] for name in PLAIN_FACTS if name in given}
+    if "building" in given and named.find(connection, buildings, given["building"]) is None:
+        warn(f"The building {given['building']!r} is new, so it has no floors or plans. See `pdr building add`.")
+    for fact, table in NAMED_FACTS.items():
+        if fact in given:
+            columns[f"{fact}_id"] = named.find_or_add(connection, table, given[fact])
+    if subject_id := columns.get("subject_id", known and known.subject_id):
+        # A height is the subject's. One that the recording had while its walker was nameless fills in for none.
+        subject = sa.update(subjects).where(subjects.c.id == subject_id)
+        if facts.height_m:
+            connection.execute(
+                subject.where(subjects.c.height_m.is_distinct_from(facts.height_m)).values(height_m=facts.height_m)
+            )
+        elif known and known.height_m:
+            connection.execute(subject.where(subjects.c.height_m.is_(None)).values(height_m=known.height_m))
+        columns["height_m"] = None
+    return columns
+
+
+def save_fact_tables(store: Store, samples_digest: str, tables: Mapping[str, pa.Table]) -> dict[str, str]:
+    """Write them, and give the columns that point at them."""
+    digests = {name: digest(table) for name, table in tables.items()}
+    for name, table in tables.items():
+        store.write_table(layout.fact_key(samples_digest, digests[name]), table)
+    return digests
+
+
+def update_recording(connection: sa.Connection, recording_id: int, columns: Mapping[str, Any]) -> None:
+    if columns:
+        connection.execute(sa.update(recordings).where(recordings.c.id == recording_id), dict(columns))

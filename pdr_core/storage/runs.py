@@ -1,0 +1,127 @@
+"""Runs in the catalog, and their stage tables in the store."""
+
+import contextlib
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from datetime import datetime
+from typing import Any
+
+import pyarrow as pa
+import sqlalchemy as sa
+
+from pdr_core.engine.fingerprint import Task
+from pdr_core.engine.recipe import Choice
+from pdr_core.engine.runner import Execution
+from pdr_core.errors import StorageError
+from pdr_core.storage import layout
+from pdr_core.storage.entries import Entry
+from pdr_core.storage.store import DamagedFile, Store
+from pdr_schema.tables import metrics, points, recordings, runs, stage_runs
+
+_COPY_TYPES = {"DOUBLE": "float8", "BIGINT": "int8", "INTEGER": "int4", "TEXT": "text"}
+
+
+class StoredStages:
+    """One recording's stage tables, by fingerprint. A damaged one is simply made again."""
+
+    def __init__(self, store: Store, samples_digest: str) -> None:
+        self._store, self._digest = store, samples_digest
+
+    def _key(self, task: Task) -> str:
+        return layout.stage_key(self._digest, task.stage.name, task.fingerprint)
+
+    def get(self, task: Task) -> pa.Table | None:
+        with contextlib.suppress(DamagedFile):
+            return self._store.read_table(self._key(task))
+        return None
+
+    def put(self, task: Task, table: pa.Table) -> None:
+        self._store.write_table(self._key(task), table, durable=False)
+
+
+@dataclass(frozen=True)
+class Run:
+    """`parts` are what its fingerprint holds besides its stages'; `points` is the track as SQL has it."""
+
+    choice: Choice
+    fingerprint: str | None
+    execution: Execution
+    started_at: datetime
+    seconds: float = 0.0
+    parts: Mapping[str, str] = field(default_factory=dict)
+    points: pa.Table | None = None
+    metrics: Mapping[str, float] = field(default_factory=dict)
+
+
+def publish(connection: sa.Connection, entry: Entry, run: Run) -> int:
+    """Give the run's number, adding it unless its like is there. It becomes current if its recipe is the chosen one."""
+    locked = sa.select(recordings.c.choice, recordings.c.current_run_id).with_for_update(key_share=True)
+    row = connection.execute(locked.where(recordings.c.id == entry.id)).first()
+    if row is None:
+        raise StorageError("the recording was deleted while it was processed.")
+    status = "ok" if run.execution.error is None else "failed"
+    becomes_current = status == "ok" and Choice(**row.choice or {}) == run.choice
+    twins = sa.select(sa.func.max(runs.c.id)).filter_by(recording_id=entry.id, status=status)
+    twin = connection.scalar(twins.where(runs.c.fingerprint == run.fingerprint)) if run.fingerprint else None
+    if twin and (twin == row.current_run_id or not becomes_current):
+        return twin
+    run_id = _insert(connection, entry.id, status, run)
+    if becomes_current:
+        connection.execute(sa.update(recordings).where(recordings.c.id == entry.id), {"current_run_id": run_id})
+    return run_id
+
+
+def _insert(connection: sa.Connection, recording_id: int, status: str, run: Run) -> int:
+    execution = run.execution
+    row = {
+        "recording_id": recording_id,
+        "recipe": run.choice.name,
+        "choice": asdict(run.choice),
+        "fingerprint": run.fingerprint,
+        "parts": dict(run.parts),
+        "status": status,
+        "error": storable(execution.error),
+        "warnings": [storable(message) for message in execution.warnings],
+        "north": execution.north if status == "ok" else None,
+        "started_at": run.started_at,
+        "seconds": run.seconds,
+    }
+    run_id: int = connection.execute(sa.insert(runs).returning(runs.c.id), row).scalar_one()
+    stages = [
+        {
+            "run_id": run_id,
+            "position": position,
+            "stage": result.task.stage.name,
+            "algorithm": result.task.algorithm.name,
+            "parameters": result.task.parameters.model_dump(mode="json"),
+            "fingerprint": result.task.fingerprint,
+            "parts": dict(result.task.parts),
+            "status": result.status,
+            "reason": storable(result.reason),
+            "warnings": [storable(message) for message in result.warnings],
+            "reused": result.reused,
+            "seconds": result.seconds,
+        }
+        for position, result in enumerate(execution.stages)
+    ]
+    if stages:
+        connection.execute(sa.insert(stage_runs), stages)
+    if run.points is not None:
+        figures = {"metric": list(run.metrics), "value": list(run.metrics.values())}
+        _copy(connection, metrics, run_id, figures)
+        _copy(connection, points, run_id, {"position": range(len(run.points))} | run.points.to_pydict())
+    return run_id
+
+
+def _copy(connection: sa.Connection, table: sa.Table, run_id: int, columns: Mapping[str, Any]) -> None:
+    names = ["run_id", *(name for name in columns if name in table.c)]
+    driver: Any = connection.connection.driver_connection
+    with driver.cursor().copy(f"COPY {table.fullname} ({', '.join(names)}) FROM STDIN (FORMAT BINARY)") as copy:
+        copy.set_types([_COPY_TYPES[str(table.c[name].type)] for name in names])
+        for row in zip(*(columns[name] for name in names[1:]), strict=True):
+            copy.write_row((run_id, *row))
+
+
+def storable(message: str | None) -> str | None:
+    """A message may quote a binary file, and PostgreSQL's text holds neither NUL nor a lone surrogate."""
+    return message and message.encode(errors="replace").decode().replace("\0", "\\0")

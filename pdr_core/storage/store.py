@@ -1,0 +1,124 @@
+"""Files by key, in a folder or on S3. A file appears whole or not at all."""
+
+import contextlib
+import os
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import pyarrow as pa
+import pyarrow.fs
+import pyarrow.parquet as pq
+
+from pdr_core.errors import StorageError
+
+PARTIAL = ".partial"
+"""The ending of a file that is still being written, or whose writer died."""
+
+
+class DamagedFile(StorageError):
+    """A file of the store is missing or fails its checksums."""
+
+
+class Store:
+    def __init__(self, url: str) -> None:
+        self.url = url
+        self.is_local = "://" not in url or url.startswith("file://")
+        if self.is_local:
+            folder = Path(unquote(urlsplit(url).path) if "://" in url else url).expanduser().absolute()
+            self._files, self._root = pyarrow.fs.LocalFileSystem(), str(folder)
+            with self._explained("create"):
+                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        elif url.startswith("s3://"):
+            with self._explained("open"):
+                self._files, self._root = pyarrow.fs.FileSystem.from_uri(url)
+        else:
+            raise StorageError(f"PDR_STORE_URL must be a folder or start with s3://, not {urlsplit(url).scheme}://.")
+
+    @contextlib.contextmanager
+    def _explained(self, action: str) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, pa.ArrowInvalid) as error:
+            cause = os.strerror(code) if (code := getattr(error, "errno", None)) else str(error)
+            raise StorageError(f"cannot {action} the store: {cause}. Mend that, then run this again.") from error
+
+    def _path(self, key: str) -> str:
+        return f"{self._root.rstrip('/')}/{key}"
+
+    def exists(self, key: str) -> bool:
+        with self._explained("read"):
+            return self._files.get_file_info(self._path(key)).type == pyarrow.fs.FileType.File
+
+    @contextlib.contextmanager
+    def create(self, key: str, durable: bool = True) -> Iterator[pa.NativeFile]:
+        """A stream to write a file through. One that can be made again need not be `durable` against a power cut."""
+        path = self._path(key)
+        partial = f"{path}.{secrets.token_hex(6)}{PARTIAL}"
+        with self._explained("write to"):
+            if self.is_local:
+                self._files.create_dir(path.rpartition("/")[0])
+            try:
+                with self._files.open_output_stream(partial, compression=None) as stream:
+                    yield stream
+                if durable and self.is_local:
+                    _sync(partial)
+                self._files.move(partial, path)
+            except BaseException:
+                with contextlib.suppress(OSError):
+                    self._files.delete_file(partial)
+                raise
+            if durable and self.is_local:
+                for folder in Path(key).parents:
+                    _sync(self._path(str(folder)))
+
+    def open(self, key: str) -> pa.NativeFile:
+        with self._explained("read"):
+            with contextlib.suppress(FileNotFoundError):
+                return self._files.open_input_file(self._path(key))
+            raise DamagedFile(f"{key} is missing from the store. Check PDR_STORE_URL, or ingest the file again.")
+
+    def write_table(self, key: str, table: pa.Table, durable: bool = True) -> None:
+        floats = [field.name for field in table.schema if pa.types.is_floating(field.type)]
+        with self.create(key, durable) as stream:
+            pq.write_table(
+                table,
+                stream,
+                compression="zstd",
+                use_dictionary=False,
+                use_byte_stream_split=floats,
+                write_statistics=False,
+                write_page_checksum=True,
+            )
+
+    def read_table(self, key: str) -> pa.Table:
+        with self.open(key) as stream, self._explained("read"):
+            content = stream.read_buffer()
+        try:
+            return pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True).read(use_threads=False)
+        except (OSError, pa.ArrowException) as error:
+            raise DamagedFile(f"{key} is damaged in the store ({error}). Ingest the file again.") from None
+
+    def files(self, folder: str) -> dict[str, pyarrow.fs.FileInfo]:
+        """Every file below a folder, by key."""
+        selector = pyarrow.fs.FileSelector(self._path(folder), allow_not_found=True, recursive=True)
+        with self._explained("read"):
+            found = self._files.get_file_info(selector)
+        return {info.path.removeprefix(self._path("")): info for info in found if info.is_file}
+
+    def delete(self, key: str) -> None:
+        with self._explained("delete from"), contextlib.suppress(FileNotFoundError):
+            self._files.delete_file(self._path(key))
+
+    def delete_folder(self, folder: str) -> None:
+        with self._explained("delete from"), contextlib.suppress(FileNotFoundError):
+            self._files.delete_dir(self._path(folder))
+
+
+def _sync(path: str) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,223 @@
+"""The catalog's tables. They are private: users query the views."""
+
+from typing import Any
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    CheckConstraint,
+    Column,
+    DateTime,
+    Double,
+    ForeignKey,
+    Identity,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+    UniqueConstraint,
+    func,
+)
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
+
+SCHEMA = "pdr_catalog"
+
+metadata = MetaData(
+    schema=SCHEMA,
+    naming_convention={
+        "pk": "%(table_name)s_pk",
+        "fk": "%(table_name)s_%(column_0_name)s_fk",
+        "uq": "%(table_name)s_%(column_0_N_name)s_uq",
+        "ix": "%(table_name)s_%(column_0_N_name)s_ix",
+        "ck": "%(table_name)s_%(constraint_name)s_ck",
+    },
+)
+
+
+def _id() -> Column[int]:
+    return Column("id", BigInteger, Identity(), primary_key=True)
+
+
+def _link(name: str, table: str, on_delete: str = "CASCADE", **options: Any) -> Column[int]:
+    return Column(name, BigInteger, ForeignKey(f"{table}.id", ondelete=on_delete), **options)
+
+
+def _required(name: str, kind: Any, **options: Any) -> Column[Any]:
+    return Column(name, kind, nullable=False, **options)
+
+
+def _now(name: str) -> Column[Any]:
+    return _required(name, DateTime(timezone=True), server_default=func.now())
+
+
+def _doubles(*names: str) -> list[Column[Any]]:
+    return [Column(name, Double) for name in names]
+
+
+settings = Table("settings", metadata, Column("name", Text, primary_key=True), _required("value", Text))
+
+subjects = Table(
+    "subjects", metadata, _id(), _required("name", Text, unique=True), *_doubles("height_m"), Column("notes", Text)
+)
+
+devices = Table("devices", metadata, _id(), _required("name", Text, unique=True), Column("notes", Text))
+
+buildings = Table(
+    "buildings", metadata, _id(), _required("name", Text, unique=True), *_doubles("latitude", "longitude")
+)
+
+floors = Table(
+    "floors",
+    metadata,
+    _link("building_id", "buildings", primary_key=True),
+    Column("level", Integer, primary_key=True, autoincrement=False),
+    Column("name", Text),
+    *_doubles("elevation_m"),
+    _link("plan_id", "plans", "SET NULL"),
+)
+
+# Every version of a floor's plan is kept, so that an old run can still be drawn on the plan that it used.
+plans = Table(
+    "plans",
+    metadata,
+    _id(),
+    _link("building_id", "buildings", nullable=False),
+    _required("level", Integer),
+    _required("version", Integer),
+    _required("digest", Text, index=True),
+    _required("features", Text),
+    _now("added_at"),
+    UniqueConstraint("building_id", "level", "version"),
+)
+
+recordings = Table(
+    "recordings",
+    metadata,
+    _id(),
+    _required("name", Text),
+    _required("digest", Text, unique=True),
+    _required("format", Text),
+    _required("sensors", ARRAY(Text)),
+    _required("duration_s", Double),
+    _required("warnings", ARRAY(Text)),
+    _now("ingested_at"),
+    _link("subject_id", "subjects", "RESTRICT", index=True),
+    _link("device_id", "devices", "SET NULL", index=True),
+    _link("building_id", "buildings", "SET NULL", index=True),
+    Column("recorded_at", DateTime(timezone=True)),
+    Column("floor", Integer),
+    # height_m is for a walker with no name; a subject has their own.
+    *_doubles("height_m", "start_t_s", "start_x_m", "start_y_m", "start_heading_deg", "latitude", "longitude"),
+    *_doubles("fix_latitude", "fix_longitude", "true_distance_m"),
+    Column("true_steps", Integer),
+    Column("true_pattern", Text),
+    Column("carry", Text),
+    # Digests of tables in the store.
+    Column("reference", Text),
+    Column("true_step_times", Text),
+    Column("fixes", Text),
+    # The chosen recipe, or null while nobody has chosen.
+    Column("choice", JSONB(none_as_null=True)),
+    Column("current_run_id", BigInteger, ForeignKey("runs.id", ondelete="SET NULL", use_alter=True), unique=True),
+)
+# Names become folders, and some file systems ignore case.
+Index("recordings_lower_name_uq", func.lower(recordings.c.name), unique=True)
+Index(None, recordings.c.name)
+
+originals = Table(
+    "originals",
+    metadata,
+    _link("recording_id", "recordings", primary_key=True),
+    Column("sha256", Text, primary_key=True),
+    _required("name", Text),
+    _required("key", Text),
+    _required("bytes", BigInteger),
+)
+
+runs = Table(
+    "runs",
+    metadata,
+    _id(),
+    _link("recording_id", "recordings", nullable=False, index=True),
+    _required("recipe", Text),
+    _required("choice", JSONB),
+    # Null when the run failed for a reason that may pass, so that it is tried again.
+    Column("fingerprint", Text),
+    _required("parts", JSONB),
+    _required("status", Text),
+    Column("error", Text),
+    _required("warnings", ARRAY(Text)),
+    Column("north", Text),
+    _required("started_at", DateTime(timezone=True)),
+    _required("seconds", Double),
+    CheckConstraint("status IN ('ok', 'failed')", name="status"),
+)
+
+stage_runs = Table(
+    "stage_runs",
+    metadata,
+    _link("run_id", "runs", primary_key=True),
+    Column("position", Integer, primary_key=True, autoincrement=False),
+    _required("stage", Text),
+    _required("algorithm", Text),
+    _required("parameters", JSONB),
+    _required("fingerprint", Text),
+    _required("parts", JSONB),
+    _required("status", Text),
+    Column("reason", Text),
+    _required("warnings", ARRAY(Text)),
+    _required("reused", Boolean),
+    _required("seconds", Double),
+    CheckConstraint("status IN ('ok', 'skipped', 'failed')", name="status"),
+)
+
+points = Table(
+    "points",
+    metadata,
+    _link("run_id", "runs", primary_key=True),
+    Column("position", Integer, primary_key=True, autoincrement=False),
+    _required("step", Integer),
+    _required("t_s", Double),
+    *_doubles("x_m", "y_m", "z_m"),
+    _required("length_m", Double),
+    *_doubles("heading_deg", "var_x_m2", "var_y_m2", "cov_xy_m2", "latitude", "longitude"),
+    Column("floor", Integer),
+    Column("pattern", Text),
+    Column("carry", Text),
+    Column("room", Text),
+)
+
+metrics = Table(
+    "metrics",
+    metadata,
+    _link("run_id", "runs", primary_key=True),
+    Column("metric", Text, primary_key=True),
+    _required("value", Double),
+)
+
+# A fit with neither a subject nor a device is for everyone.
+fits = Table(
+    "fits",
+    metadata,
+    _id(),
+    _required("stage", Text),
+    _required("algorithm", Text),
+    _link("subject_id", "subjects", index=True),
+    _link("device_id", "devices", index=True),
+    _required("parameters", JSONB),
+    # The digest of an .npz file in the store.
+    Column("weights", Text),
+    _required("report", JSONB),
+    _required("recordings", Integer),
+    _now("fitted_at"),
+    CheckConstraint("subject_id IS NULL OR device_id IS NULL", name="scope"),
+)
+Index(
+    "fits_scope_uq",
+    fits.c.stage,
+    fits.c.algorithm,
+    func.coalesce(fits.c.subject_id, 0),
+    func.coalesce(fits.c.device_id, 0),
+    unique=True,
+)

@@ -1,0 +1,198 @@
+"""The views in `public`, which are what users query.
+
+They are replaced in place after each migration, so that users' own views on top of them survive. PostgreSQL allows
+that only if columns are added at the end, which is also what keeps users' queries working.
+"""
+
+from dataclasses import dataclass
+
+from pdr_schema.stage_tables import TRACK
+from pdr_schema.tables import SCHEMA
+
+ViewColumn = tuple[str, str, str]
+"""Name, SQL expression, comment."""
+
+
+@dataclass(frozen=True)
+class View:
+    """In `source`, `@` stands for the catalog's schema."""
+
+    name: str
+    comment: str
+    columns: list[ViewColumn]
+    source: str
+
+    def statements(self) -> list[str]:
+        select = ", ".join(f'{expression} AS "{name}"' for name, expression, _ in self.columns)
+        name = f"public.{self.name}"
+        return [
+            f"CREATE OR REPLACE VIEW {name} AS SELECT {select} FROM {self.source}".replace("@", f"{SCHEMA}."),
+            f"COMMENT ON VIEW {name} IS $c${self.comment}$c$",
+            *(f'COMMENT ON COLUMN {name}."{column}" IS $c${comment}$c$' for column, _, comment in self.columns),
+        ]
+
+
+_NAMED = """
+    @recordings r LEFT JOIN @subjects s ON s.id = r.subject_id LEFT JOIN @devices d ON d.id = r.device_id
+    LEFT JOIN @buildings b ON b.id = r.building_id"""
+_EVERY_RUN = f"{_NAMED} JOIN @runs u ON u.recording_id = r.id"
+_CURRENT_RUN = f"{_NAMED} JOIN @runs u ON u.id = r.current_run_id"
+
+_RUN = ("run", "u.id", "The run's number.")
+_RECORDING = ("recording", "r.name", "The recording's name.")
+_SUBJECT = ("subject", "s.name", "Who walked.")
+_DEVICE = ("device", "d.name", "What recorded.")
+_BUILDING = ("building", "b.name", "Where the walk was.")
+_RECIPE = ("recipe", "u.recipe", "The recipe of the run.")
+_NAMES = [_RECORDING, _SUBJECT, _DEVICE, _BUILDING]
+
+_POINT = [
+    *((f.name, f"p.{f.name}", f.metadata[b"meaning"].decode()) for f in TRACK if f.name != "room"),
+    ("time", "r.recorded_at + p.t_s * interval '1 second'", "Clock time, if the recording's start is known."),
+    ("latitude", "p.latitude", "WGS84 degrees, if the track has a place on Earth and a north."),
+    ("longitude", "p.longitude", "WGS84 degrees, if the track has a place on Earth and a north."),
+    ("room", "p.room", "Name of the place on the floor plan."),
+]
+_METRIC = [("metric", "m.metric", "The figure's name, ending in its unit."), ("value", "m.value", "The figure.")]
+
+
+def _recordings_of(link: str, alias: str) -> ViewColumn:
+    return "recordings", f"(SELECT count(*) FROM @recordings r WHERE r.{link} = {alias}.id)", "How many recordings."
+
+
+def _for_each_run(name: str, row: str, columns: list[ViewColumn], join: str) -> list[View]:
+    shared = [*_NAMES, _RECIPE, *columns]
+    return [
+        View(name, f"{row}, for every run, old ones too.", [_RUN, *shared], f"{_EVERY_RUN} {join}"),
+        View(f"current_{name}", f"{row}, for each recording's current run.", shared, f"{_CURRENT_RUN} {join}"),
+    ]
+
+
+VIEWS = [
+    View(
+        "recordings",
+        "One continuous capture from one device.",
+        [
+            *_NAMES,
+            ("recorded_at", "r.recorded_at", "Time of the first sample."),
+            ("duration_s", "r.duration_s", "From the first accelerometer sample to the last."),
+            ("format", "r.format", "The reader that read it."),
+            ("warnings", "r.warnings", "What reading it found and repaired."),
+            ("sensors", "r.sensors", "Which of acc, gyr, mag and pressure it holds."),
+            ("height_m", "coalesce(s.height_m, r.height_m)", "The walker's height."),
+            ("floor", "r.floor", "The floor at the start."),
+            ("start_t_s", "r.start_t_s", "When the walker is at the start position."),
+            ("start_x_m", "r.start_x_m", "The start position, east of the origin."),
+            ("start_y_m", "r.start_y_m", "The start position, north of the origin."),
+            ("start_heading_deg", "r.start_heading_deg", "Direction of travel at the start, clockwise from north."),
+            ("latitude", "r.latitude", "Latitude of the origin, as given."),
+            ("longitude", "r.longitude", "Longitude of the origin, as given."),
+            ("carry", "r.carry", "How the device was carried, as labelled."),
+            ("true_distance_m", "r.true_distance_m", "The distance really walked."),
+            ("true_steps", "r.true_steps", "The steps really taken."),
+            ("true_pattern", "r.true_pattern", "How the walker really moved."),
+            ("has_reference", "r.reference IS NOT NULL", "Whether it has surveyed positions."),
+            ("recipe", "r.choice ->> 'name'", "Its chosen recipe."),
+            ("current_run", "r.current_run_id", "Its current run."),
+            ("ingested_at", "r.ingested_at", "When it was first ingested."),
+            ("digest", "r.digest", "SHA-256 of its samples, and its folder under recordings/ in the store."),
+        ],
+        _NAMED,
+    ),
+    View(
+        "subjects",
+        "People who walked.",
+        [
+            _SUBJECT,
+            ("height_m", "s.height_m", "Their height."),
+            ("notes", "s.notes", "Free text."),
+            _recordings_of("subject_id", "s"),
+        ],
+        "@subjects s",
+    ),
+    View(
+        "devices",
+        "Phones and other sensors.",
+        [_DEVICE, ("notes", "d.notes", "Free text."), _recordings_of("device_id", "d")],
+        "@devices d",
+    ),
+    View(
+        "buildings",
+        "Places with an origin and floors.",
+        [
+            _BUILDING,
+            ("latitude", "b.latitude", "Latitude of the origin."),
+            ("longitude", "b.longitude", "Longitude of the origin."),
+            ("floors", "(SELECT count(*) FROM @floors f WHERE f.building_id = b.id)", "How many floors."),
+            _recordings_of("building_id", "b"),
+        ],
+        "@buildings b",
+    ),
+    View(
+        "floors",
+        "The floors of each building.",
+        [
+            _BUILDING,
+            ("level", "f.level", "The number that a trajectory's floor refers to."),
+            ("name", "f.name", "The name on the signs."),
+            ("elevation_m", "f.elevation_m", "Height above the building's origin."),
+            ("plan_version", "p.version", "Version of its plan, counted from 1; null with no plan."),
+        ],
+        "@floors f JOIN @buildings b ON b.id = f.building_id LEFT JOIN @plans p ON p.id = f.plan_id",
+    ),
+    View(
+        "runs",
+        "One recipe applied to one recording.",
+        [
+            _RUN,
+            _RECORDING,
+            _RECIPE,
+            ("status", "u.status", "ok or failed."),
+            ("error", "u.error", "Why it failed."),
+            ("is_current", "u.id IS NOT DISTINCT FROM r.current_run_id", "Whether the current_ views show it."),
+            ("started_at", "u.started_at", "When it began."),
+            ("seconds", "u.seconds", "How long it took to compute."),
+            ("overrides", "u.choice -> 'overrides'", "What was set on top of the recipe."),
+            ("north", "u.north", "What headings count from: true or magnetic north, or none."),
+            ("warnings", "u.warnings", "What its stages warned of."),
+            ("fingerprint", "u.fingerprint", "Digest of everything that it depends on."),
+        ],
+        "@runs u JOIN @recordings r ON r.id = u.recording_id",
+    ),
+    View(
+        "stage_runs",
+        "The stages of each run.",
+        [
+            ("run", "g.run_id", "The run's number."),
+            ("stage", "g.stage", "The job."),
+            ("algorithm", "g.algorithm", "What did it."),
+            ("parameters", "g.parameters", "Every parameter's value, fitted ones included."),
+            ("fingerprint", "g.fingerprint", "Digest of the algorithm's code, parameters and inputs."),
+            ("reused", "g.reused", "Whether an earlier run's table was used again."),
+            ("seconds", "g.seconds", "How long it took."),
+            ("status", "g.status", "ok, skipped or failed."),
+            ("reason", "g.reason", "Why it was skipped or failed."),
+            ("warnings", "g.warnings", "What it warned of."),
+            ("position", "g.position", "Its place in the run, from 0."),
+        ],
+        "@stage_runs g",
+    ),
+    *_for_each_run("trajectories", "A step, or the end of a stop", _POINT, "JOIN @points p ON p.run_id = u.id"),
+    *_for_each_run("metrics", "One figure", _METRIC, "JOIN @metrics m ON m.run_id = u.id"),
+    View(
+        "fits",
+        "Values fitted for a subject, for a device or, where both are null, for everyone.",
+        [
+            ("stage", "t.stage", "The job."),
+            ("algorithm", "t.algorithm", "The algorithm that was fitted."),
+            ("subject", "s.name", "The subject that it is for."),
+            ("device", "d.name", "The device that it is for."),
+            ("parameters", "t.parameters", "The fitted values."),
+            ("has_weights", "t.weights IS NOT NULL", "Whether a model's weights were fitted too."),
+            ("report", "t.report", "Figures on how well it fits."),
+            ("recordings", "t.recordings", "How many recordings it was fitted on."),
+            ("fitted_at", "t.fitted_at", "When."),
+        ],
+        "@fits t LEFT JOIN @subjects s ON s.id = t.subject_id LEFT JOIN @devices d ON d.id = t.device_id",
+    ),
+]
