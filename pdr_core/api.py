@@ -1,0 +1,229 @@
+"""The Python API: what the `pdr` command does, from a script or a notebook. See docs/python.md."""
+
+import contextlib
+import os
+import weakref
+from collections.abc import Iterable, Mapping
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any, Self
+
+import pyarrow as pa
+
+from pdr_core.engine.recipe import DEFAULT_RECIPE, Choice, Overrides, resolve
+from pdr_core.engine.registry import Registry, installed
+from pdr_core.errors import InputError, PdrError, PdrWarning, StorageError, UsageError
+from pdr_core.model.dossier import TABLE_FACTS
+from pdr_core.model.facts import parse_facts
+from pdr_core.reading.options import ReadOptions
+from pdr_core.reading.recording import describe, read_recording
+from pdr_core.storage import readonly
+from pdr_core.storage.archive import Archive, open_archive
+from pdr_core.storage.entries import Selection
+from pdr_core.storage.settings import Settings
+from pdr_core.workflows import curate
+from pdr_core.workflows.describe import describe_algorithms
+from pdr_core.workflows.in_memory import Result, run_in_memory
+from pdr_core.workflows.ingest import add_building
+from pdr_core.workflows.outcome import Outcome
+from pdr_core.workflows.reprocess import Change, Stale, choose, find_stale, process_recordings
+from pdr_core.workflows.results import Output
+from pdr_core.workflows.run import gather_items, run_items
+
+__all__ = [
+    "InputError",
+    "Outcome",
+    "PdrError",
+    "PdrWarning",
+    "Pipeline",
+    "Result",
+    "Stale",
+    "StorageError",
+    "UsageError",
+    "inspect",
+    "plugins",
+    "track",
+]
+
+_Path = str | os.PathLike[str]
+_Names = str | Iterable[str]
+
+
+def track(
+    source: Any,
+    *,
+    recipe: _Path = DEFAULT_RECIPE,
+    set: Overrides | None = None,
+    plugins: Iterable[object] = (),
+    **facts: Any,
+) -> Result:
+    """Run a recipe in memory, with no database.
+
+    `source` is a path, a plain table (Arrow, pandas, polars or a dict of columns) or streams by sensor. `plugins` are
+    objects with hooks that are not installed. `reference`, `fixes` and `true_step_times` may be tables or paths.
+    """
+    extra = list(plugins)
+    registry = Registry(extra) if extra else installed()
+    options = _take_options(facts)
+    tables = {n: pa.table(facts.pop(n)) for n in TABLE_FACTS if not isinstance(facts.get(n), str | os.PathLike | None)}
+    if isinstance(source, str | os.PathLike):
+        source = Path(source).expanduser()
+    elif not (isinstance(source, Mapping) and "acc" in source):
+        source = pa.table(source)
+    steps = resolve(_choice(recipe, set, registry), registry)
+    return run_in_memory(source, steps, registry, parse_facts(facts), tables, options)
+
+
+def inspect(path: _Path, **options: str) -> dict[str, Any]:
+    """What a file holds. Nothing is stored."""
+    return describe(read_recording(Path(path).expanduser(), installed().readers, ReadOptions(**options)))
+
+
+def plugins() -> list[dict[str, Any]]:
+    """Every algorithm, with its stage and parameters."""
+    return describe_algorithms(installed())
+
+
+class Pipeline:
+    """The catalog and the store, by default those of the `pdr` command.
+
+    The embedded database runs until `close`, the end of a `with` block, or the end of the program. A batch raises only
+    for a wrong call: what became of each input is in its `Outcome`.
+    """
+
+    def __init__(
+        self, home: _Path | None = None, *, database_url: str | None = None, store_url: _Path | None = None
+    ) -> None:
+        # A home that is named is used whole, whatever servers the environment names.
+        settings = Settings(Path(home).expanduser().absolute()) if home else Settings.from_environment()
+        if database_url:
+            settings = replace(settings, database_url=database_url, reader_database_url=None)
+        if store_url:
+            settings = replace(settings, store_url=os.fspath(store_url))
+        stack = contextlib.ExitStack()
+        self._opened = stack.enter_context(open_archive(settings))
+        self._close = weakref.finalize(self, stack.close)
+
+    @property
+    def _archive(self) -> Archive:
+        if not self._close.alive:
+            raise UsageError("this Pipeline is closed. Make a new one.")
+        return self._opened
+
+    def close(self) -> None:
+        self._close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def ingest(
+        self, *paths: _Path, manifest: _Path | None = None, jobs: int | None = None, **facts: Any
+    ) -> list[Outcome]:
+        return self._batch(paths, manifest, None, None, jobs, facts)
+
+    def run(
+        self,
+        *paths: _Path,
+        manifest: _Path | None = None,
+        recipe: _Path = DEFAULT_RECIPE,
+        set: Overrides | None = None,
+        out: _Path | None = None,
+        stage_tables: bool = False,
+        jobs: int | None = None,
+        **facts: Any,
+    ) -> list[Outcome]:
+        output = Output.of(Path(out) if out else None, stage_tables)
+        return self._batch(paths, manifest, _choice(recipe, set, installed()), output, jobs, facts)
+
+    def _batch(
+        self,
+        paths: Iterable[_Path],
+        manifest: _Path | None,
+        choice: Choice | None,
+        output: Output | None,
+        jobs: int | None,
+        facts: dict[str, Any],
+    ) -> list[Outcome]:
+        options = _take_options(facts)
+        items = gather_items(map(Path, paths), Path(manifest) if manifest else None, parse_facts(facts), options)
+        return run_items(self._archive, items, choice, output, jobs)
+
+    def stale(
+        self,
+        *,
+        recipe: _Path | None = None,
+        set: Overrides | None = None,
+        retry_failed: bool = False,
+        **filters: _Names,
+    ) -> list[Stale]:
+        """What `reprocess` would do. The filters are `recording`, `subject`, `device` and `building`."""
+        return list(find_stale(self._archive, _selection(filters), _change(recipe, set), retry_failed).values())
+
+    def reprocess(
+        self,
+        *,
+        recipe: _Path | None = None,
+        set: Overrides | None = None,
+        retry_failed: bool = False,
+        jobs: int | None = None,
+        **filters: _Names,
+    ) -> list[Outcome]:
+        selection, change = _selection(filters), _change(recipe, set)
+        stale = find_stale(self._archive, selection, change, retry_failed)
+        choose(self._archive, selection, change)
+        return process_recordings(self._archive, list(stale), jobs=jobs)
+
+    def sql(self, query: str, *values: Any) -> pa.Table:
+        """Read-only. Each `%s` in the query stands for one of `values`."""
+        with readonly.query(self._archive, query, values) as answer:
+            return answer.to_arrow()
+
+    def add_building(self, path: _Path) -> str:
+        return add_building(self._archive, Path(path))
+
+    def edit_recording(self, name: str, /, *, clear: _Names = (), **facts: Any) -> None:
+        curate.edit_recording(self._archive, name, parse_facts(facts), _names(clear))
+
+    def edit_subject(
+        self,
+        subject: str,
+        /,
+        *,
+        name: str | None = None,
+        height_m: float | None = None,
+        notes: str | None = None,
+        clear: _Names = (),
+    ) -> None:
+        curate.edit_named(self._archive, "subject", subject, name, notes, _names(clear), height_m)
+
+    def edit_device(
+        self, device: str, /, *, name: str | None = None, notes: str | None = None, clear: _Names = ()
+    ) -> None:
+        curate.edit_named(self._archive, "device", device, name, notes, _names(clear))
+
+    def delete(self, *, recording: _Names = (), subject: _Names = (), device: _Names = ()) -> int:
+        """Gives the number of recordings removed. A subject's recordings go with them; a device's stay."""
+        return curate.delete(self._archive, _names(recording), _names(subject), _names(device))
+
+
+def _take_options(keywords: dict[str, Any]) -> ReadOptions:
+    return ReadOptions(**{f.name: keywords.pop(f.name) for f in fields(ReadOptions) if f.name in keywords})
+
+
+def _choice(recipe: _Path, overrides: Overrides | None, registry: Registry) -> Choice:
+    return Choice.of(recipe if isinstance(recipe, str) else Path(recipe), registry).overridden(overrides or {})
+
+
+def _change(recipe: _Path | None, overrides: Overrides | None) -> Change:
+    return Change(_choice(recipe, None, installed()) if recipe else None, overrides or None)
+
+
+def _names(names: _Names) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _selection(filters: Mapping[str, _Names]) -> Selection:
+    return Selection.of({kind: _names(names) for kind, names in filters.items()})

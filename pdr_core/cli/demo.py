@@ -1,0 +1,47 @@
+"""`pdr demo`."""
+
+import tempfile
+from pathlib import Path
+
+from pdr_core.cli import options as flags
+from pdr_core.cli.options import Format
+from pdr_core.cli.output import print_rows, tell
+
+_QUERY = """\
+SELECT round(heading_deg / 90)::int % 4 * 90 AS towards_deg, count(*) AS steps,
+       round(sum(length_m)::numeric, 1) AS metres
+FROM current_trajectories WHERE recording = 'demo' AND length_m > 0 GROUP BY 1 ORDER BY 1"""
+
+
+def demo(out: flags.Out = None) -> None:
+    """Simulate a walk, process it, and ask SQL about it."""
+    import pyarrow.parquet as pq
+
+    from pdr_core.cli.outcomes import finish, progress
+    from pdr_core.engine.recipe import Choice
+    from pdr_core.model.facts import Facts
+    from pdr_core.reading.manifest import Item
+    from pdr_core.simulation import Stand, Turn, Walk, simulate
+    from pdr_core.storage import readonly
+    from pdr_core.storage.archive import open_archive
+    from pdr_core.workflows.results import Output, write_csv
+    from pdr_core.workflows.run import run_items
+
+    long, short, right = Walk(distance_m=24), Walk(distance_m=12), Turn(degrees=90)
+    walk = simulate([Stand(seconds=2), long, right, short, right, long, right, short, Stand(seconds=2)], height_m=1.75)
+    tell(f"Simulated a walk around a block of 24 by 12 m: {walk.truth.steps} steps, {walk.truth.distance_m:.1f} m.")
+    with tempfile.TemporaryDirectory(prefix="pdr-") as scratch, open_archive() as archive:
+        file, reference = Path(scratch, "demo.parquet"), Path(scratch, "reference.csv")
+        pq.write_table(walk.table, file)
+        write_csv(walk.truth.reference, reference)
+        facts = Facts(subject="demo-walker", height_m=1.75, device="simulator", reference=reference)
+        with progress(1) as advance:
+            outcomes = run_items(archive, [Item(file, facts)], Choice(), Output.of(out, False), 1, advance)
+        finish(outcomes, Format.table)
+        # The name has a suffix if the user already had a recording called demo.
+        query = _QUERY.replace("'demo'", f"'{outcomes[0].recording}'")
+        print(f'\n$ pdr sql "{query}"\n')
+        with readonly.query(archive, query) as answer:
+            print_rows(answer.columns, answer.rows, Format.table)
+    tell("")
+    tell("The walk stays in the catalog; `pdr delete --subject demo-walker` removes it. Next: `pdr run YOUR-WALK.zip`.")

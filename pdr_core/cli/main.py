@@ -1,0 +1,55 @@
+"""The commands, gathered, and what happens when one fails."""
+
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from pdr_core.cli import batch, building, curate, demo, look
+from pdr_core.cli.output import tell
+from pdr_core.errors import PdrError, UsageError, forward_warnings
+
+app = typer.Typer(
+    help="Pedestrian dead reckoning: from a phone's recording to a trajectory in SQL. Start with `pdr run FILE`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
+)
+for command in (batch.run, batch.ingest, batch.reprocess, look.inspect, look.sql, look.plugins, demo.demo):
+    app.command()(command)
+app.command("list")(look.list_)
+app.command()(curate.delete)
+app.command()(curate.migrate)
+app.add_typer(curate.edit, name="edit")
+app.add_typer(building.app, name="building")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"pdr-pipeline {version('pdr-pipeline')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    # Batches use processes, and the threads of a BLAS library would only compete with them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        with forward_warnings(lambda message: tell(f"warning: {message}")):
+            app(prog_name="pdr")
+    except PdrError as error:
+        tell(f"error: {error}")
+        sys.exit(2 if isinstance(error, UsageError) else 1)

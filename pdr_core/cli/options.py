@@ -1,0 +1,86 @@
+"""Flags that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import fields
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pdr_core.model.facts import Facts, parse_facts
+from pdr_core.reading.options import ReadOptions
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+def _names(kind: str) -> Any:
+    return typer.Option(f"--{kind}", metavar="NAME", help=f"Only this {kind}. Can be repeated.")
+
+
+FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
+Paths = Annotated[
+    list[Path] | None, typer.Argument(metavar="[PATH]...", readable=False, help="Recordings: files, folders or zips.")
+]
+Manifest = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="A table with a `file` column, and a column for any fact. Flags fill its blanks."
+    ),
+]
+Jobs = Annotated[int | None, typer.Option("--jobs", "-j", min=1, metavar="N", help="Processes. Default: all cores.")]
+Set = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="STAGE=ALGORITHM, STAGE=none or STAGE.PARAM=VALUE. Can be repeated."
+    ),
+]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write DIR/<recording>/trajectory.csv and metrics.json.")]
+StageTables = Annotated[bool, typer.Option("--stage-tables", help="With --out, also write <stage>.parquet.")]
+Recordings = Annotated[list[str] | None, _names("recording")]
+Subjects = Annotated[list[str] | None, _names("subject")]
+Devices = Annotated[list[str] | None, _names("device")]
+Buildings = Annotated[list[str] | None, _names("building")]
+
+Command = Callable[..., None]
+
+
+def _flags_for(argument: str, kind: Any, build: Callable[[dict[str, Any]], Any]) -> Callable[[Command], Command]:
+    """Turn one argument of a command, a dataclass, into a flag for each of its fields."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def wrapper(**values: Any) -> None:
+            parts = {field.name: values.pop(field.name) for field in fields(kind)}
+            command(**values, **{argument: build(parts)})
+
+        flags = [
+            inspect.Parameter(
+                field.name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=typer.Option(
+                    None,
+                    f"--{field.name.replace('_', '-')}",
+                    metavar=field.metadata["metavar"],
+                    help=field.metadata["help"],
+                ),
+                annotation=str | None,
+            )
+            for field in fields(kind)
+        ]
+        kept = [parameter for parameter in inspect.signature(command).parameters.values() if parameter.name != argument]
+        wrapper.__signature__ = inspect.Signature([*kept, *flags])  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in [*kept, *flags]}
+        return wrapper
+
+    return decorate
+
+
+fact_flags = _flags_for("facts", Facts, parse_facts)
+read_flags = _flags_for("options", ReadOptions, lambda parts: ReadOptions(**parts))

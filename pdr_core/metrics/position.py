@@ -1,0 +1,53 @@
+"""A track against surveyed positions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from pdr_core.model.columns import column
+from pdr_core.model.samples import Floats
+
+
+@dataclass(frozen=True)
+class PositionErrors:
+    """At every reference point after the first. `aligned_m` is after the best rotation about the first."""
+
+    error_m: Floats
+    aligned_m: Floats
+    floor_right: NDArray[np.bool_] | None
+    path_m: float
+
+
+def position_errors(track: pa.Table, reference: pa.Table, located: bool) -> PositionErrors | None:
+    """A track that is not `located` has an origin of its own, so it is first moved onto the first reference point."""
+    if len(reference) < 2 or not len(track) or "x_m" not in track.column_names:
+        return None
+    t_s, when_s = column(track, "t_s"), column(reference, "t_s")
+    true = column(reference, "x_m") + 1j * column(reference, "y_m")
+    found = np.interp(when_s, t_s, column(track, "x_m") + 1j * column(track, "y_m"))
+    found = found - (true[0] if located else found[0])
+    true = true - true[0]
+    turn = np.exp(1j * np.angle(np.vdot(found, true)))
+    floor_right = None
+    if "floor" in track.column_names and "floor" in reference.column_names:
+        nearest = np.rint(np.interp(when_s, t_s, np.arange(len(t_s)))).astype(int)
+        floor_right = (column(track, "floor")[nearest] == column(reference, "floor"))[1:]
+    path_m = float(np.abs(np.diff(true)).sum())
+    return PositionErrors(np.abs(found - true)[1:], np.abs(found * turn - true)[1:], floor_right, path_m)
+
+
+def position_metrics(errors: PositionErrors) -> dict[str, float]:
+    median_m, p75_m, p95_m = np.percentile(errors.error_m, [50, 75, 95])
+    metrics = {
+        "mean_error_m": errors.error_m.mean(),
+        "median_error_m": median_m,
+        "p75_error_m": p75_m,
+        "p95_error_m": p95_m,
+        "final_error_m": errors.error_m[-1],
+        "aligned_mean_error_m": errors.aligned_m.mean(),
+    }
+    if errors.floor_right is not None:
+        metrics["floor_accuracy_pct"] = 100 * errors.floor_right.mean()
+    return {name: float(value) for name, value in metrics.items()}

@@ -1,0 +1,19 @@
+"""The metrics that are stored with every run."""
+
+import pyarrow as pa
+
+from pdr_core.metrics.gait import gait_metrics
+from pdr_core.metrics.position import position_errors, position_metrics
+from pdr_core.model.setting import Truth
+
+
+def run_metrics(track: pa.Table, duration_s: float, truth: Truth, located: bool) -> dict[str, float]:
+    """A figure that cannot be worked out is left out."""
+    metrics = gait_metrics(track, duration_s)
+    if truth.reference is not None and (errors := position_errors(track, truth.reference, located)):
+        metrics |= position_metrics(errors)
+    if truth.steps:
+        metrics["steps_error_pct"] = 100 * (metrics["steps"] / truth.steps - 1)
+    if truth.distance_m:
+        metrics["distance_error_pct"] = 100 * (metrics["distance_m"] / truth.distance_m - 1)
+    return metrics

@@ -1,0 +1,50 @@
+"""Keep the file that a recording came from. A folder is kept as a zip."""
+
+import contextlib
+import hashlib
+import shutil
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pdr_core.model.names import safe_name
+from pdr_core.reading.source import source_files
+from pdr_core.storage import layout
+from pdr_core.storage.store import Store
+
+
+def state_of(path: Path) -> list[tuple[Path, int, int]]:
+    """Something that differs once the file or folder has been written to."""
+    files = source_files(path) if path.is_dir() else [path] if path.exists() else []
+    return [(file, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
+
+
+def keep_original(store: Store, samples_digest: str, path: Path) -> dict[str, Any]:
+    """Copy it into the store, and give its row of `originals`."""
+    with _one_file(path) as file, file.open("rb") as content:
+        sha256 = hashlib.file_digest(content, "sha256").hexdigest()
+        name, size = safe_name(file.name), content.tell()
+        key = layout.original_key(samples_digest, sha256, name)
+        content.seek(0)
+        with store.create(key) as stream:
+            shutil.copyfileobj(content, stream, 1 << 20)
+    return {"sha256": sha256, "name": name, "key": key, "bytes": size}
+
+
+@contextlib.contextmanager
+def _one_file(path: Path) -> Iterator[Path]:
+    if not path.is_dir():
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="pdr-") as scratch:
+        packed = Path(scratch, f"{safe_name(path.name)}.zip")
+        with zipfile.ZipFile(packed, "w") as archive:
+            for file in sorted(source_files(path)):
+                # A member made from its name alone has a fixed date, so the same folder gives the same zip.
+                member = zipfile.ZipInfo(file.relative_to(path).as_posix().encode(errors="replace").decode())
+                member.compress_type = zipfile.ZIP_DEFLATED
+                with file.open("rb") as content, archive.open(member, "w", force_zip64=True) as target:
+                    shutil.copyfileobj(content, target, 1 << 20)
+        yield packed

@@ -1,0 +1,42 @@
+"""What became of one input."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from pdr_core.engine.runner import describe_exception
+from pdr_core.errors import PdrError, StorageError
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`source` is the file, or the recording's name when no file was read. `skipped` gives the reason for each stage.
+
+    `transient` marks an error of the machine or the database, which may be gone at the next try.
+    """
+
+    source: str
+    recording: str | None = None
+    error: str | None = None
+    transient: bool = False
+    run: int | None = None
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    north: str | None = None
+    warnings: Sequence[str] = ()
+    skipped: Mapping[str, str] = field(default_factory=dict)
+    reused: Sequence[str] = ()
+
+    @property
+    def ok(self) -> bool:
+        return self.error is None
+
+
+def failure(source: str, error: Exception, recording: str | None = None) -> Outcome:
+    if isinstance(error, MemoryError):
+        message = "there was not enough memory. Try again with fewer --jobs."
+    elif isinstance(error, OSError):
+        message = f"{error.strerror or error}: {error.filename}." if error.filename else f"{error}."
+    elif isinstance(error, PdrError):
+        message = str(error)
+    else:
+        message = f"an unexpected fault in pdr itself, worth reporting: {describe_exception(error)}"
+    return Outcome(source, recording, message, isinstance(error, StorageError | MemoryError | OSError))
