@@ -1,0 +1,118 @@
+"""Plugins at work, through the in-memory API."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from pdr_core import api
+from pdr_core.engine.registry import Registry
+from pdr_core.plugin import CannotRun, Stage, algorithm, column, hookimpl, warn, with_columns
+from pdr_core.testing import check_algorithm
+from tests.walks import corner_walk
+
+
+def plugin(*algorithms, stages=(), recipes=()):
+    return SimpleNamespace(
+        pdr_algorithms=hookimpl(lambda: algorithms),
+        pdr_stages=hookimpl(lambda: stages),
+        pdr_recipes=hookimpl(lambda: recipes),
+    )
+
+
+def track(*algorithms, stages=(), walk=None, **facts):
+    chosen = {each.stage: each.name for each in algorithms}
+    return api.track((walk or corner_walk()).samples, set=chosen, plugins=[plugin(*algorithms, stages=stages)], **facts)
+
+
+def test_a_plugin_can_add_a_stage_that_later_algorithms_read():
+    @algorithm("pace", "steady")
+    def steady(stride):
+        """Half a metre."""
+        return pa.table({"pace_m": np.full(len(stride), 0.5)})
+
+    @algorithm("length", "paced")
+    def paced(stride, pace):
+        """The pace."""
+        return pa.table({"t_s": stride["end_s"], "length_m": pace["pace_m"]})
+
+    stages = [Stage("pace", pa.schema([("pace_m", pa.float64())]), after="stride")]
+    result = track(steady, paced, stages=stages)
+    assert result.metrics["distance_m"] == 0.5 * result.metrics["steps"] > 0
+    assert list(result.stages).index("pace") == list(result.stages).index("stride") + 1
+    check_algorithm(paced, [plugin(steady, stages=stages)])
+
+
+def test_a_plugin_can_add_a_recipe(tmp_path):
+    (tmp_path / "count.toml").write_text('stride = "rhythm"\nlength = "kim"\nposition = "dead-reckoning"')
+    result = api.track(corner_walk().table, recipe="count", plugins=[plugin(recipes=[tmp_path / "count.toml"])])
+    assert list(result.stages) == ["stride", "length", "position"]
+
+
+@algorithm("floor", "raised", sensors=["pressure"])
+def raised(track):
+    warn("Raised.")
+    return with_columns(track, z_m=np.ones(len(track)))
+
+
+def test_a_stage_that_lacks_a_sensor_is_skipped_and_the_track_stands():
+    assert set(column(track(raised).trajectory, "z_m")) == {1}
+    assert "Raised." in track(raised).warnings
+    without = track(raised, walk=corner_walk(sensors=("acc", "gyr")))
+    assert without.skipped["floor"] == "needs a barometer"
+    assert "z_m" not in without.trajectory.column_names
+
+
+def test_a_stage_that_lacks_a_fact_is_skipped():
+    walled = algorithm("map_matching", "walled")(lambda track, plans: track)
+    assert track(walled).skipped["map_matching"] == "needs a floor plan"
+
+
+def test_a_refusal_that_leaves_no_track_fails_with_its_reason():
+    @algorithm("stride", "picky")
+    def picky(signals):
+        raise CannotRun("the phone is not on a foot.")
+
+    with pytest.raises(api.PdrError, match="stride=picky: the phone is not on a foot"):
+        track(picky)
+
+
+def test_an_exception_is_told_with_its_place():
+    @algorithm("length", "broken")
+    def broken(stride):
+        return 1 / 0
+
+    with pytest.raises(api.PdrError, match=r"length=broken failed: ZeroDivisionError.*test_runner.py, line \d+"):
+        track(broken)
+
+
+@pytest.mark.parametrize("peeking", [lambda stride, reference: None, lambda stride, true_steps: None])
+def test_no_stage_can_ask_for_the_truth(peeking):
+    with pytest.raises(api.PdrError, match="unknown input"):
+        track(algorithm("length", "peeking")(peeking), reference=corner_walk().truth.reference)
+
+
+def test_randomness_is_seeded_by_the_input():
+    @algorithm("length", "dice")
+    def dice(stride, rng):
+        return pa.table({"t_s": stride["end_s"], "length_m": rng.random(len(stride))})
+
+    first, again, other = (track(dice, walk=corner_walk(seed)).stages["length"][1][0] for seed in (0, 0, 1))
+    assert first == again != other
+
+
+def test_a_plugin_cannot_take_a_built_in_name():
+    registry = Registry([plugin(algorithm("length", "kim")(lambda stride: None))])
+    assert registry.provider(registry.algorithm("length", "kim")) == "pdr-pipeline"
+    assert "length=kim is taken by pdr-pipeline" in registry.problems[0]
+
+
+def test_an_accelerometer_alone_gives_steps_and_distance_but_no_positions():
+    walk = corner_walk(sensors=("acc",))
+    result = api.track(walk.table)
+    assert result.metrics["steps"] == pytest.approx(walk.truth.steps, abs=2)
+    assert result.metrics["distance_m"] == pytest.approx(walk.truth.distance_m, rel=0.25)
+    assert "x_m" not in result.trajectory.column_names
+    assert result.north == "none"
+    assert "heading" in result.skipped
