@@ -111,7 +111,7 @@ def _suited_walk(algorithm: Algorithm, registry: Registry | None) -> SimulatedWa
 def is_documented(algorithm: Algorithm, registry: Registry | None = None) -> None:
     assert algorithm.summary, f"{algorithm} has no docstring"
     for name, field in algorithm.parameters.model_fields.items():
-        assert field.description, f"the parameter {name} of {algorithm} has no docstring"
+        assert field.description, f"the parameter {name} of {algorithm} has no docstring or description"
         assert not field.is_required(), f"the parameter {name} of {algorithm} has no default"
     defaults = algorithm.parse({})
     assert algorithm.parse(defaults.model_dump(mode="json")) == defaults, f"{algorithm}'s defaults do not survive JSON"

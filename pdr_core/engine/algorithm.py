@@ -52,7 +52,8 @@ class Fit:
     report: Mapping[str, float] = field(default_factory=dict)
 
 
-Fitter = Callable[[Sequence[Example], Any], Fit]
+Fitter = Callable[..., Fit]
+"""`fit(examples, parameters)`. One with a `scope` argument is also told who it fits for: subject, device or everyone."""
 
 
 class Algorithm:
@@ -128,6 +129,6 @@ def algorithm(
     """Make a function an algorithm.
 
     `sensors` are those that it cannot do without, beyond the accelerometer. `files` are data that it reads, such as
-    weights, and count as its code. `fit(examples, parameters)` makes it fittable.
+    weights, and count as its code. A `Fitter` makes it fittable.
     """
     return lambda function: Algorithm(stage, name, function, sensors, files, fit)
