@@ -22,7 +22,9 @@ from pdr_core.storage.archive import Archive, open_archive
 from pdr_core.storage.entries import Selection
 from pdr_core.storage.settings import Settings
 from pdr_core.workflows import curate
+from pdr_core.workflows.compare import Comparison, compare, parse_variants, select
 from pdr_core.workflows.describe import describe_algorithms
+from pdr_core.workflows.fit import Fitted, Target, fit_and_store
 from pdr_core.workflows.in_memory import Result, run_in_memory
 from pdr_core.workflows.ingest import add_building
 from pdr_core.workflows.outcome import Outcome
@@ -31,6 +33,8 @@ from pdr_core.workflows.results import Output
 from pdr_core.workflows.run import gather_items, run_items
 
 __all__ = [
+    "Comparison",
+    "Fitted",
     "InputError",
     "Outcome",
     "PdrError",
@@ -175,6 +179,27 @@ class Pipeline:
         stale = find_stale(self._archive, selection, change, retry_failed)
         choose(self._archive, selection, change)
         return process_recordings(self._archive, list(stale), jobs=jobs)
+
+    def fit(
+        self,
+        stage: str,
+        *,
+        algorithm: str | None = None,
+        scope: str | None = None,
+        recipe: _Path = DEFAULT_RECIPE,
+        set: Overrides | None = None,
+        store: bool = True,
+        jobs: int | None = None,
+        **filters: _Names,
+    ) -> list[Fitted]:
+        """Fit on recordings of the catalog, for each `subject`, each `device` or `everyone`."""
+        target = Target.of(stage, algorithm, _choice(recipe, set, installed()), scope)
+        return fit_and_store(self._archive, target, select(self._archive, _selection(filters)), store, jobs)
+
+    def compare(self, *recipes: _Path, jobs: int | None = None, **filters: _Names) -> list[Comparison]:
+        """Each recipe may be followed by overrides, as in `"auto length=kim"`."""
+        variants = parse_variants([os.fspath(recipe) for recipe in recipes], {})
+        return compare(self._archive, variants, select(self._archive, _selection(filters)), jobs)
 
     def sql(self, query: str, *values: Any) -> pa.Table:
         """Read-only. Each `%s` in the query stands for one of `values`."""

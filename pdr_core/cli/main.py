@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from pdr_core.cli import batch, building, curate, demo, look
+from pdr_core.cli import batch, building, curate, demo, look, study
 from pdr_core.cli.output import tell
 from pdr_core.errors import PdrError, UsageError, forward_warnings
 
@@ -21,6 +21,8 @@ app = typer.Typer(
 )
 for command in (batch.run, batch.ingest, batch.reprocess, look.inspect, look.sql, look.plugins, demo.demo):
     app.command()(command)
+app.command()(study.fit)
+app.command()(study.compare)
 app.command("list")(look.list_)
 app.command()(curate.delete)
 app.command()(curate.migrate)
@@ -50,6 +52,9 @@ def main() -> None:
     try:
         with forward_warnings(lambda message: tell(f"warning: {message}")):
             app(prog_name="pdr")
+    except OSError as error:
+        tell(f"error: {error.strerror or error}{f': {error.filename}' if error.filename else ''}.")
+        sys.exit(1)
     except PdrError as error:
         tell(f"error: {error}")
         sys.exit(2 if isinstance(error, UsageError) else 1)

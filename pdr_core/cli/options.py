@@ -34,6 +34,9 @@ Manifest = Annotated[
         metavar="FILE", help="A table with a `file` column, and a column for any fact. Flags fill its blanks."
     ),
 ]
+Manifests = Annotated[
+    list[Path] | None, typer.Option("--manifest", metavar="FILE", help="A table of recordings. Can be repeated.")
+]
 Jobs = Annotated[int | None, typer.Option("--jobs", "-j", min=1, metavar="N", help="Processes. Default: all cores.")]
 Set = Annotated[
     list[str] | None,
@@ -52,12 +55,14 @@ Command = Callable[..., None]
 
 
 def _flags_for(argument: str, kind: Any, build: Callable[[dict[str, Any]], Any]) -> Callable[[Command], Command]:
-    """Turn one argument of a command, a dataclass, into a flag for each of its fields."""
+    """Turn one argument of a command, a dataclass, into a flag for each field that the command has no argument for."""
 
     def decorate(command: Command) -> Command:
+        wanted = [field for field in fields(kind) if field.name not in inspect.signature(command).parameters]
+
         @functools.wraps(command)
         def wrapper(**values: Any) -> None:
-            parts = {field.name: values.pop(field.name) for field in fields(kind)}
+            parts = {field.name: values.pop(field.name) for field in wanted}
             command(**values, **{argument: build(parts)})
 
         flags = [
@@ -72,7 +77,7 @@ def _flags_for(argument: str, kind: Any, build: Callable[[dict[str, Any]], Any])
                 ),
                 annotation=str | None,
             )
-            for field in fields(kind)
+            for field in wanted
         ]
         kept = [parameter for parameter in inspect.signature(command).parameters.values() if parameter.name != argument]
         wrapper.__signature__ = inspect.Signature([*kept, *flags])  # type: ignore[attr-defined]

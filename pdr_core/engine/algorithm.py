@@ -53,7 +53,7 @@ class Fit:
 
 
 Fitter = Callable[..., Fit]
-"""`fit(examples, parameters)`. One with a `scope` argument is also told who it fits for: subject, device or everyone."""
+"""`fit(examples, parameters)`. One with a `scope` argument is told who it fits for: subject, device or everyone."""
 
 
 class Algorithm:

@@ -77,6 +77,8 @@ class Inputs(Mapping[str, Any]):
         samples = functools.cache(load_samples)
         self._late = {"samples": samples, "signals": functools.cache(lambda: resample(samples()))}
         self._ready = {name: fact for name in SETTING_INPUTS if (fact := getattr(setting, name)) is not None}
+        self.skipped: dict[str, str] = {}
+        """Why each table that a stage should have made is not there."""
 
     def __getitem__(self, name: str) -> Any:
         return self._ready[name] if name in self._ready else self._late[name]()
@@ -93,6 +95,13 @@ class Inputs(Mapping[str, Any]):
     def __len__(self) -> int:
         return len(self._late | self._ready)
 
+    def lacks(self, task: Task) -> str | None:
+        """Why the task cannot run, if so."""
+        missing = [name for name, required in task.algorithm.inputs.items() if required and name not in self]
+        if missing and not task.lacks:
+            return f"needs {missing[0]}, which was skipped ({self.skipped[missing[0]]})"
+        return task.lacks
+
     def of(self, task: Task) -> dict[str, Any]:
         """The inputs that the task's algorithm asks for and that exist."""
         return {name: self[name] for name in task.algorithm.inputs if name in self}
@@ -101,26 +110,21 @@ class Inputs(Mapping[str, Any]):
 def execute(plan: RunPlan, inputs: Inputs, cache: StageCache | None = None) -> Execution:
     """A fault of a plugin ends up in the result's `error`. One of the machine, such as a full disk, is raised."""
     execution = Execution()
-    skipped: dict[str, str] = {}
     for task in plan.tasks:
-        missing = [name for name, required in task.algorithm.inputs.items() if required and name not in inputs]
-        if task.lacks or missing:
-            reason = task.lacks or f"needs {missing[0]}, which was skipped ({skipped[missing[0]].rstrip('.')})"
-            result = StageResult(task, "skipped", reason=reason)
-        else:
-            result = _reuse_or_run(task, inputs, cache)
+        reason = inputs.lacks(task)
+        result = StageResult(task, "skipped", reason=reason) if reason else _reuse_or_run(task, inputs, cache)
         execution.stages.append(result)
         if result.status == "failed":
             execution.error = result.reason
             return execution
         if result.table is None:
-            skipped.setdefault(task.stage.output, f"{task.algorithm}: {result.reason}")
+            inputs.skipped.setdefault(task.stage.output, f"{task.algorithm}: {result.reason}".rstrip("."))
         else:
             inputs[task.stage.output] = result.table
     if TRACK in inputs:
         execution.track = inputs[TRACK]
-    elif TRACK in skipped:
-        execution.error = f"{skipped[TRACK].rstrip('.')}. Choose another recipe or algorithm for this recording."
+    elif TRACK in inputs.skipped:
+        execution.error = f"{inputs.skipped[TRACK]}. Choose another recipe or algorithm for this recording."
     return execution
 
 

@@ -18,7 +18,8 @@ class Stage:
 
     Later algorithms ask for its table by the name in `output`, by default the stage's own. A stage that takes an
     earlier stage's output name refines that table: if it is skipped, the earlier one stands.
-    `rows_of` names a table that the output must match row for row.
+    `rows_of` names a table that the output must match row for row. `fitted_for` is who a fit of one of its algorithms
+    is for unless the user says otherwise: `subject`, `device` or `everyone`.
     """
 
     name: str
@@ -26,6 +27,7 @@ class Stage:
     after: str | None = None
     output: str = ""
     rows_of: str | None = None
+    fitted_for: str = "everyone"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "output", self.output or self.name)

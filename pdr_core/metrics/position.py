@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 from pdr_core.model.columns import column
 from pdr_core.model.samples import Floats
 
+_COVARIANCE = ("var_x_m2", "var_y_m2", "cov_xy_m2")
+_CHI_SQUARE_95 = -2 * np.log(0.05)
+
 
 @dataclass(frozen=True)
 class PositionErrors:
@@ -18,6 +21,8 @@ class PositionErrors:
     aligned_m: Floats
     floor_right: NDArray[np.bool_] | None
     path_m: float
+    covered: NDArray[np.bool_] | None
+    """Whether the track's 95 % ellipse holds the truth."""
 
 
 def position_errors(track: pa.Table, reference: pa.Table, located: bool) -> PositionErrors | None:
@@ -35,7 +40,12 @@ def position_errors(track: pa.Table, reference: pa.Table, located: bool) -> Posi
         nearest = np.rint(np.interp(when_s, t_s, np.arange(len(t_s)))).astype(int)
         floor_right = (column(track, "floor")[nearest] == column(reference, "floor"))[1:]
     path_m = float(np.abs(np.diff(true)).sum())
-    return PositionErrors(np.abs(found - true)[1:], np.abs(found * turn - true)[1:], floor_right, path_m)
+    miss, covered = (found - true)[1:], None
+    if set(_COVARIANCE) <= set(track.column_names):
+        xx, yy, xy = (np.interp(when_s[1:], t_s, column(track, name)) for name in _COVARIANCE)
+        spread = yy * miss.real**2 - 2 * xy * miss.real * miss.imag + xx * miss.imag**2
+        covered = spread < _CHI_SQUARE_95 * (xx * yy - xy**2)
+    return PositionErrors(np.abs(miss), np.abs(found * turn - true)[1:], floor_right, path_m, covered)
 
 
 def position_metrics(errors: PositionErrors) -> dict[str, float]:
@@ -50,4 +60,6 @@ def position_metrics(errors: PositionErrors) -> dict[str, float]:
     }
     if errors.floor_right is not None:
         metrics["floor_accuracy_pct"] = 100 * errors.floor_right.mean()
+    if errors.covered is not None:
+        metrics["covered_pct"] = 100 * errors.covered.mean()
     return {name: float(value) for name, value in metrics.items()}

@@ -2,6 +2,7 @@
 
 import pyarrow as pa
 
+from pdr_core.metrics.detection import detection_scores, step_detection
 from pdr_core.metrics.gait import gait_metrics
 from pdr_core.metrics.position import position_errors, position_metrics
 from pdr_core.model.setting import Truth
@@ -14,6 +15,8 @@ def run_metrics(track: pa.Table, duration_s: float, truth: Truth, located: bool)
         metrics |= position_metrics(errors)
     if truth.steps:
         metrics["steps_error_pct"] = 100 * (metrics["steps"] / truth.steps - 1)
+    if truth.step_times is not None:
+        metrics |= detection_scores(*step_detection(track, truth.step_times))
     if truth.distance_m:
         metrics["distance_error_pct"] = 100 * (metrics["distance_m"] / truth.distance_m - 1)
     return metrics

@@ -24,8 +24,8 @@ _COPY_TYPES = {"DOUBLE": "float8", "BIGINT": "int8", "INTEGER": "int4", "TEXT": 
 class StoredStages:
     """One recording's stage tables, by fingerprint. A damaged one is simply made again."""
 
-    def __init__(self, store: Store, samples_digest: str) -> None:
-        self._store, self._digest = store, samples_digest
+    def __init__(self, store: Store, samples_digest: str, keep: bool = True) -> None:
+        self._store, self._digest, self._keep = store, samples_digest, keep
 
     def _key(self, task: Task) -> str:
         return layout.stage_key(self._digest, task.stage.name, task.fingerprint)
@@ -36,7 +36,8 @@ class StoredStages:
         return None
 
     def put(self, task: Task, table: pa.Table) -> None:
-        self._store.write_table(self._key(task), table, durable=False)
+        if self._keep:
+            self._store.write_table(self._key(task), table, durable=False)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Files by key, in a folder or on S3. A file appears whole or not at all."""
 
 import contextlib
+import functools
 import os
 import secrets
 from collections.abc import Iterator
@@ -35,6 +36,9 @@ class Store:
                 self._files, self._root = pyarrow.fs.FileSystem.from_uri(url)
         else:
             raise StorageError(f"PDR_STORE_URL must be a folder or start with s3://, not {urlsplit(url).scheme}://.")
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _reopened, (self.url,)
 
     @contextlib.contextmanager
     def _explained(self, action: str) -> Iterator[None]:
@@ -114,6 +118,12 @@ class Store:
     def delete_folder(self, folder: str) -> None:
         with self._explained("delete from"), contextlib.suppress(FileNotFoundError):
             self._files.delete_dir(self._path(folder))
+
+
+@functools.cache
+def _reopened(url: str) -> Store:
+    """A worker is sent the store with each job, and opens it once."""
+    return Store(url)
 
 
 def _sync(path: str) -> None:

@@ -72,15 +72,15 @@ def stored_samples(archive: Archive, entry: Entry) -> Samples:
         return repair(samples_from_table(archive.store.read_table(layout.samples_key(entry.digest)))).samples
 
 
-def compute(archive: Archive, entry: Entry, choice: Choice, samples: Samples | None = None) -> Run:
-    """Run the stages that the store does not hold yet. Nothing shows in SQL until the run is published."""
+def compute(archive: Archive, entry: Entry, choice: Choice, samples: Samples | None = None, keep: bool = True) -> Run:
+    """Run the stages that the store does not hold yet, and `keep` their tables. Nothing shows in SQL yet."""
     started_at, began = datetime.now(UTC), time.perf_counter()
     intent = intend(entry, choice)
     execution = Execution(error=intent.error)
     if intent.plan:
         inputs = Inputs(lambda: samples or stored_samples(archive, entry), intent.setting)
         try:
-            execution = execute(intent.plan, inputs, StoredStages(archive.store, entry.digest))
+            execution = execute(intent.plan, inputs, StoredStages(archive.store, entry.digest, keep))
         except InputError as error:
             execution = Execution(error=str(error))
     points, metrics = None, {}
