@@ -2,6 +2,7 @@
 
 from pdr_core.engine.algorithm import Algorithm, Example, Fit, Parameters, Weights, algorithm
 from pdr_core.engine.compiled import compiled
+from pdr_core.engine.findings import findings_of, metrics_of, with_findings, with_metrics
 from pdr_core.engine.hookspecs import hookimpl
 from pdr_core.engine.stage import Stage
 from pdr_core.errors import CannotRun, InputError, warn
@@ -57,14 +58,18 @@ __all__ = [
     "attitude_table",
     "column",
     "compiled",
+    "findings_of",
     "has_sensor",
     "hookimpl",
+    "metrics_of",
     "north_of",
     "quaternions",
     "rate_hz",
     "vectors",
     "warn",
     "with_columns",
+    "with_findings",
+    "with_metrics",
     "with_north",
     "with_vectors",
 ]

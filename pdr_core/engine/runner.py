@@ -12,6 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 import pyarrow as pa
 
+from pdr_core.engine.findings import findings_of, metrics_of, without_findings
 from pdr_core.engine.fingerprint import RunPlan, Task
 from pdr_core.engine.registry import SETTING_INPUTS
 from pdr_core.engine.stage import TRACK
@@ -62,6 +63,15 @@ class Execution:
     @property
     def warnings(self) -> list[str]:
         return list(dict.fromkeys(message for result in self.stages for message in result.warnings))
+
+    @property
+    def findings(self) -> dict[str, pa.Table]:
+        return {name: found for table in self.tables.values() for name, found in findings_of(table).items()}
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """Those that the algorithms report."""
+        return {name: value for table in self.tables.values() for name, value in metrics_of(table).items()}
 
     @property
     def north(self) -> North:
@@ -120,7 +130,7 @@ def execute(plan: RunPlan, inputs: Inputs, cache: StageCache | None = None) -> E
         if result.table is None:
             inputs.skipped.setdefault(task.stage.output, f"{task.algorithm}: {result.reason}".rstrip("."))
         else:
-            inputs[task.stage.output] = result.table
+            inputs[task.stage.output] = without_findings(result.table)
     if TRACK in inputs:
         execution.track = inputs[TRACK]
     elif TRACK in inputs.skipped:

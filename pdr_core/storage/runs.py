@@ -16,9 +16,9 @@ from pdr_core.errors import StorageError
 from pdr_core.storage import layout
 from pdr_core.storage.entries import Entry
 from pdr_core.storage.store import DamagedFile, Store
-from pdr_schema.tables import metrics, points, recordings, runs, stage_runs
+from pdr_schema.tables import SCHEMA, metadata, metrics, recordings, runs, stage_runs
 
-_COPY_TYPES = {"DOUBLE": "float8", "BIGINT": "int8", "INTEGER": "int4", "TEXT": "text"}
+_COPY_TYPES = {"DOUBLE": "float8", "BIGINT": "int8", "INTEGER": "int4", "TEXT": "text", "BOOLEAN": "bool"}
 
 
 class StoredStages:
@@ -110,7 +110,10 @@ def _insert(connection: sa.Connection, recording_id: int, status: str, run: Run)
     if run.points is not None:
         figures = {"metric": list(run.metrics), "value": list(run.metrics.values())}
         _copy(connection, metrics, run_id, figures)
-        _copy(connection, points, run_id, {"position": range(len(run.points))} | run.points.to_pydict())
+        for name, rows in {"points": run.points, **execution.findings}.items():
+            if len(rows):
+                table = metadata.tables[f"{SCHEMA}.{name}"]
+                _copy(connection, table, run_id, {"position": range(len(rows))} | rows.to_pydict())
     return run_id
 
 

@@ -33,6 +33,7 @@ class Result:
     stages: Mapping[str, pa.Table]
     skipped: Mapping[str, str]
     warnings: Sequence[str]
+    findings: Mapping[str, pa.Table]
 
 
 def run_in_memory(
@@ -66,9 +67,15 @@ def run_in_memory(
     execution = execute(plan, Inputs(lambda: repaired.samples, setting))
     if execution.track is None:
         raise PdrError(execution.error)
-    metrics = run_metrics(execution.track, repaired.duration_s, dossier.truth(), dossier.located)
+    metrics = execution.metrics | run_metrics(execution.track, repaired.duration_s, dossier.truth(), dossier.located)
     return Result(
-        execution.track, metrics, execution.north, execution.tables, execution.skipped, warnings + execution.warnings
+        execution.track,
+        metrics,
+        execution.north,
+        execution.tables,
+        execution.skipped,
+        warnings + execution.warnings,
+        execution.findings,
     )
 
 

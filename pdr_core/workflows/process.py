@@ -85,7 +85,9 @@ def compute(archive: Archive, entry: Entry, choice: Choice, samples: Samples | N
             execution = Execution(error=str(error))
     points, metrics = None, {}
     if execution.track is not None:
-        metrics = run_metrics(execution.track, entry.duration_s, entry.dossier.truth(), entry.dossier.located)
+        metrics = execution.metrics | run_metrics(
+            execution.track, entry.duration_s, entry.dossier.truth(), entry.dossier.located
+        )
         points = on_earth(execution.track, entry.dossier.origin if execution.north != "none" else None)
     seconds = time.perf_counter() - began
     return Run(choice, intent.fingerprint, execution, started_at, seconds, intent.parts, points, metrics)

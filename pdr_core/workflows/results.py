@@ -38,6 +38,8 @@ class Output:
         if self.stage_tables:
             for stage, table in execution.tables.items():
                 _replace(folder / f"{stage}.parquet", functools.partial(pq.write_table, table))
+        for name, found in execution.findings.items():
+            _replace(folder / f"{name}.csv", functools.partial(write_csv, found))
         about = {
             "recording": recording,
             "recipe": run.choice.name,

@@ -100,3 +100,25 @@ TRACK = pa.schema(
         field("room", "Name of the place on the floor plan.", pa.string(), optional=True, nullable=True),
     ]
 )
+
+FINDINGS = {
+    "floor_changes": pa.schema(
+        [
+            *_SPAN,
+            field("from_floor", "The level that was left.", pa.int32()),
+            field("to_floor", "The level that was reached.", pa.int32()),
+            field("rise_m", "Height gained; negative on the way down."),
+            field("by", "stairs, lift or escalator.", pa.string(), choices=("stairs", "lift", "escalator")),
+        ]
+    ),
+    "closures": pa.schema(
+        [
+            field("t_s", "When the walker was back at a place."),
+            field("earlier_t_s", "When they were there before."),
+            field("reversed", "Whether they passed it the other way.", pa.bool_()),
+            field("score", "How well the two passes match, on the algorithm's own scale."),
+            field("gap_m", "Distance between the two passes before the correction.", minimum=0),
+        ]
+    ),
+}
+"""What an algorithm may report beside its table."""

@@ -196,6 +196,25 @@ metrics = Table(
     _required("value", Double),
 )
 
+floor_changes = Table(
+    "floor_changes",
+    metadata,
+    _link("run_id", "runs", primary_key=True),
+    Column("position", Integer, primary_key=True, autoincrement=False),
+    *(_required(name, Double) for name in ("start_s", "end_s", "rise_m")),
+    *(_required(name, Integer) for name in ("from_floor", "to_floor")),
+    _required("by", Text),
+)
+
+closures = Table(
+    "closures",
+    metadata,
+    _link("run_id", "runs", primary_key=True),
+    Column("position", Integer, primary_key=True, autoincrement=False),
+    *(_required(name, Double) for name in ("t_s", "earlier_t_s", "score", "gap_m")),
+    _required("reversed", Boolean),
+)
+
 # A fit with neither a subject nor a device is for everyone.
 fits = Table(
     "fits",

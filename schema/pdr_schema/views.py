@@ -6,7 +6,7 @@ that only if columns are added at the end, which is also what keeps users' queri
 
 from dataclasses import dataclass
 
-from pdr_schema.stage_tables import TRACK
+from pdr_schema.stage_tables import FINDINGS, TRACK
 from pdr_schema.tables import SCHEMA
 
 ViewColumn = tuple[str, str, str]
@@ -66,6 +66,11 @@ def _for_each_run(name: str, row: str, columns: list[ViewColumn], join: str) -> 
         View(name, f"{row}, for every run, old ones too.", [_RUN, *shared], f"{_EVERY_RUN} {join}"),
         View(f"current_{name}", f"{row}, for each recording's current run.", shared, f"{_CURRENT_RUN} {join}"),
     ]
+
+
+def _findings(name: str, row: str, table: str) -> list[View]:
+    columns = [(f.name, f"e.{f.name}", f.metadata[b"meaning"].decode()) for f in FINDINGS[table]]
+    return _for_each_run(name, row, columns, f"JOIN @{table} e ON e.run_id = u.id")
 
 
 VIEWS = [
@@ -179,6 +184,8 @@ VIEWS = [
     ),
     *_for_each_run("trajectories", "A step, or the end of a stop", _POINT, "JOIN @points p ON p.run_id = u.id"),
     *_for_each_run("metrics", "One figure", _METRIC, "JOIN @metrics m ON m.run_id = u.id"),
+    *_findings("floor_changes", "A change of floor", "floor_changes"),
+    *_findings("loop_closures", "A return to a place that was recognised", "closures"),
     View(
         "fits",
         "Values fitted for a subject, for a device or, where both are null, for everyone.",

@@ -265,3 +265,32 @@ def upgrade() -> None:
         source_schema=SCHEMA,
         referent_schema=SCHEMA,
     )
+    op.create_table(
+        "closures",
+        sa.Column("run_id", sa.BigInteger(), nullable=False),
+        sa.Column("position", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("t_s", sa.Double(), nullable=False),
+        sa.Column("earlier_t_s", sa.Double(), nullable=False),
+        sa.Column("score", sa.Double(), nullable=False),
+        sa.Column("gap_m", sa.Double(), nullable=False),
+        sa.Column("reversed", sa.Boolean(), nullable=False),
+        sa.ForeignKeyConstraint(["run_id"], ["pdr_catalog.runs.id"], name="closures_run_id_fk", ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("run_id", "position", name="closures_pk"),
+        schema=SCHEMA,
+    )
+    op.create_table(
+        "floor_changes",
+        sa.Column("run_id", sa.BigInteger(), nullable=False),
+        sa.Column("position", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("start_s", sa.Double(), nullable=False),
+        sa.Column("end_s", sa.Double(), nullable=False),
+        sa.Column("rise_m", sa.Double(), nullable=False),
+        sa.Column("from_floor", sa.Integer(), nullable=False),
+        sa.Column("to_floor", sa.Integer(), nullable=False),
+        sa.Column("by", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["run_id"], ["pdr_catalog.runs.id"], name="floor_changes_run_id_fk", ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("run_id", "position", name="floor_changes_pk"),
+        schema=SCHEMA,
+    )

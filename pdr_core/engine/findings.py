@@ -1,0 +1,56 @@
+"""What an algorithm reports beside its table: events for SQL, and metrics of its own.
+
+They travel in the table's metadata, so that an algorithm stays a function that returns one table.
+"""
+
+import json
+import math
+from typing import Any
+
+import pyarrow as pa
+
+from pdr_core.engine.stage import Stage
+from pdr_core.errors import PluginError, unknown
+from pdr_schema.stage_tables import FINDINGS
+
+_KEY = b"findings"
+
+
+def _attached(table: pa.Table) -> dict[str, dict[str, Any]]:
+    return json.loads((table.schema.metadata or {}).get(_KEY, b'{"findings": {}, "metrics": {}}'))
+
+
+def _attach(table: pa.Table, kind: str, values: dict[str, Any]) -> pa.Table:
+    attached = _attached(table)
+    attached[kind] |= values
+    return table.replace_schema_metadata((table.schema.metadata or {}) | {_KEY: json.dumps(attached)})
+
+
+def with_findings(table: pa.Table, **findings: pa.Table) -> pa.Table:
+    """Attach `floor_changes` or `closures`. They replace those of an earlier stage."""
+    for name in findings:
+        if name not in FINDINGS:
+            raise PluginError(f"it reported an {unknown('finding', name, FINDINGS)}")
+    checked = {name: Stage(name, FINDINGS[name]).check(found, {}).to_pydict() for name, found in findings.items()}
+    return _attach(table, "findings", checked)
+
+
+def with_metrics(table: pa.Table, **metrics: float) -> pa.Table:
+    """Attach figures to be stored with the run's own metrics."""
+    for name, value in metrics.items():
+        if not math.isfinite(value):
+            raise PluginError(f"it reported {name} = {value}, which is not a finite number.")
+    return _attach(table, "metrics", {name: float(value) for name, value in metrics.items()})
+
+
+def findings_of(table: pa.Table) -> dict[str, pa.Table]:
+    return {name: pa.table(found, FINDINGS[name]) for name, found in _attached(table)["findings"].items()}
+
+
+def metrics_of(table: pa.Table) -> dict[str, float]:
+    return _attached(table)["metrics"]
+
+
+def without_findings(table: pa.Table) -> pa.Table:
+    """For the next stage, lest it hand them on as its own."""
+    return table.replace_schema_metadata({k: v for k, v in (table.schema.metadata or {}).items() if k != _KEY})
