@@ -64,7 +64,7 @@ def _fit(layout: Layout, body: list[list[str]], separator: str, named: bool) -> 
     if layout.width == 1:
         return 1 + (separator == "," and bool(body) and all(not row[-1] for row in body if any(row)))
     if named:
-        return 2 + layout.width
+        return 2 + (separator != SPACES) * layout.width
     return 2 + 2 * bool(layout.header) + even - 0.5 * (separator == SPACES)
 
 

@@ -158,8 +158,8 @@ def _gunzipped(member: Member) -> Member:
     with unpack() as stream:
         while block := stream.read(1 << 22):
             size += len(block)
-            limits.check_compression(member.name, size, member.size)
-            limits.check_size(member.name, size, limits.MAX_FILE_BYTES)
+            limits.check_compression("the gzip file", size, member.size)
+            limits.check_size("its content", size, limits.MAX_FILE_BYTES)
     return replace(member, name=member.name.removesuffix(".gz"), size=size, open=unpack)
 
 

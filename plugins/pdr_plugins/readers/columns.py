@@ -10,7 +10,7 @@ from pdr_core.errors import unknown
 from pdr_core.plugin import Floats, InputError, ReadOptions, Sheet, Stream, warn
 from pdr_core.reading.times import infer_unit_s, typical_step
 from pdr_core.signals.scale import GRAVITY_MPS2, gravity_unit
-from pdr_plugins.readers.labels import QUANTITIES, Label, kind_of_unit, label
+from pdr_plugins.readers.labels import QUANTITIES, Label, kind_of_unit, label, names_a_time
 from pdr_plugins.readers.streams import first_fix
 
 MAPPING_EXAMPLE = "--columns time=1,acc=2:3:4,gyr=5:6:7"
@@ -61,7 +61,7 @@ def _is_pressure(one: Label, sheet: Sheet) -> bool:
     if one.kind is None and (one.unit or "").lower() in ("hpa", "kpa", "mbar"):
         return True
     by_sheet = one.group in ("value", "p") and label(sheet.name).kind == "pressure"
-    return (one.kind == "pressure" or by_sheet) and one.axis in (None, "x")
+    return (one.kind == "pressure" or by_sheet) and not names_a_time(one.group) and one.axis in (None, "x")
 
 
 def user_groups(sheet: Sheet, options: ReadOptions) -> list[Group]:
@@ -103,7 +103,7 @@ def check_axes(sheet: Sheet, groups: Sequence[Group]) -> None:
 
 def time_columns(sheet: Sheet) -> list[int]:
     labels = [label(name) for name in sheet.header]
-    named = [i for i, one in enumerate(labels) if one.kind == "time" and not one.axis]
+    named = [i for i, one in enumerate(labels) if names_a_time(one.group) and not one.axis]
     by_unit = [i for i, one in enumerate(labels) if one.factor("time") and one.kind is None and not one.axis]
     return named or by_unit or [i for i, name in enumerate(sheet.header) if kind_of_unit(name) == "time"]
 

@@ -80,6 +80,11 @@ def kind_of(words: str) -> str | None:
     return f"raw_{kind}" if kind in ("acc", "gyr", "mag") and re.search(r"uncal|\braw\b", words) else kind
 
 
+def names_a_time(words: str) -> bool:
+    """Also a sensor's own time, such as `gyro time`."""
+    return bool(re.search(_KINDS["time"], words))
+
+
 def kind_of_unit(unit: str | None) -> str | None:
     """The sensor that a unit implies. `acc` then stands for any acceleration, with gravity or without."""
     return next((quantity for quantity in UNITS if unit and factor(quantity, unit)), None)

@@ -67,6 +67,9 @@ def _acceleration(streams: Mapping[str, Stream], switch_on: str, sign: int) -> S
     if linear and "orientation" in streams:
         warn("The acceleration lacks gravity, which was put back from the orientation stream.")
         return _plus(scaled(linear, sign), _gravity(streams["orientation"]))
+    if linear and gravity_unit(linear) == 1:  # As in ROS, where linear is the opposite of angular.
+        warn("The acceleration is called linear, but holds gravity, and was taken for the accelerometer.")
+        return scaled(linear, sign)
     if linear:
         raise InputError(f"its acceleration has had gravity removed, and nothing in it can put that back. {switch_on}")
     if acc:

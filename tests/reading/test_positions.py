@@ -1,0 +1,47 @@
+import pyarrow as pa
+import pytest
+
+from pdr_core.errors import InputError, PdrWarning
+from pdr_core.reading.positions import read_positions, read_step_times
+from tests.reading.files import as_text, save, workbook
+
+ROWS = [["t_s", "x_m", "y_m", "floor"], [3.5, 1200.25, 2.0, 1.0], [-0.125, 1.0, -2.5, -1.0]]
+
+
+@pytest.mark.parametrize(
+    "content", [as_text(ROWS), "Survey\n" + as_text(ROWS, ";", ",").upper(), workbook({"Marks": ROWS})], ids=range(3)
+)
+def test_positions_come_sorted_and_typed(tmp_path, content):
+    expected = {"t_s": [-0.125, 3.5], "x_m": [1, 1200.25], "y_m": [-2.5, 2], "floor": pa.array([-1, 1], pa.int32())}
+    assert read_positions(save(tmp_path / "marks", content)) == pa.table(expected)
+
+
+def test_empty_cells_drop_a_row_or_the_floors(tmp_path):
+    with pytest.warns(PdrWarning, match="line 3"):
+        table = read_positions(save(tmp_path / "marks.csv", "t_s,x_m,y_m,floor\n0,1,2,\n1,,2,\n"))
+    assert table.to_pydict() == {"t_s": [0], "x_m": [1], "y_m": [2]}
+
+
+@pytest.mark.parametrize(
+    "text", ["t_s\n1.75\n1.1\n", "t_s\n1,75\n1,1\n", "t_s,\n1.75,\n1.1,\n", "foot;t_s\nl;1,75\nr;1,1"]
+)
+def test_step_times(tmp_path, text):
+    assert read_step_times(save(tmp_path / "steps.csv", text)).to_pydict() == {"t_s": [1.1, 1.75]}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("t_s,x_m\n0,1\n", "no column 'y_m'"),
+        ("t_s,x_m,y_m\n", "no row"),
+        ("t_s,x_m,y_m\n0,1,2\n1,door,2\n", "line 3 has x_m 'door'"),
+        ("t_s,x_m,y_m\n0,inf,2\n", "line 2 has x_m 'inf'"),
+        ("t_s,x_m,y_m\n1717165800,1,2\n", "seconds from the first accelerometer sample"),
+        ("t_s,x_m,y_m,floor\n0,1,2,0.5\n", "a whole number"),
+        ("t_s,x_m,y_m,floor\n0,1,2,0\n1,1,2,\n", "line 3 has no floor"),
+        ("t_s,x_m,y_m\n0,5,1,25,2\n", "line 2 has more cells"),
+    ],
+)
+def test_a_refusal_names_the_file_and_the_cell(tmp_path, text, message):
+    with pytest.raises(InputError, match=f"marks.csv: .*{message}"):
+        read_positions(save(tmp_path / "marks.csv", text))
