@@ -1,0 +1,49 @@
+"""Gyroscope bias at rest, accelerometer scale and bias from poses, and an ellipsoid fit of the magnetometer.
+
+Eq 1 and 2 of H. Zhao et al., Pedestrian Dead Reckoning Using Pocket-Worn Smartphone, 10.1109/ACCESS.2019.2927053;
+the ellipsoid is also Eq 1 of Q. Wang et al., 10.1109/JIOT.2020.3016146. The device's stored calibration comes first.
+A sensor is then calibrated afresh if the recording allows it, and else is left as it is.
+
+Departures:
+- The papers assume a good calibration recording. Here a fit is used only if the device faced enough ways and the
+  readings lie on the ellipsoid, since a fit to an ordinary walk is worse than none. Nor is a correction made that is
+  lost in the building's own disturbance.
+- Eq 2 sets R to the local field, which nobody knows indoors. The three gains are made to multiply to 1 instead.
+- Eq 1's gyroscope scale is left at 1: the paper does not estimate it, and it takes a turntable.
+"""
+
+from collections.abc import Sequence
+
+import pyarrow as pa
+
+from pdr_core.plugin import Example, Fit, algorithm, has_sensor, warn
+from pdr_plugins.maths.acceleration import GRAVITY_MPS2
+from pdr_plugins.maths.device_calibration import DeviceCalibration, corrected, fit_device, with_stored
+from pdr_plugins.maths.sensor_errors import field_ellipsoid, gravity_ellipsoid, without_rest_bias
+
+_SIGNIFICANT = 3.0
+"""A building's field can mimic a distortion of up to about this many misfits."""
+
+
+def _fit(examples: Sequence[Example], parameters: DeviceCalibration) -> Fit:
+    return fit_device([example.inputs["signals"] for example in examples], parameters)
+
+
+@algorithm("calibration", "bias-ellipsoid", fit=_fit)
+def bias_ellipsoid(signals: pa.Table, parameters: DeviceCalibration) -> pa.Table:
+    """Gyroscope bias at rest, and ellipsoid fits of the other sensors if the device was turned enough."""
+    signals, left = with_stored(signals, parameters), []
+    if (rested := without_rest_bias(signals, parameters)) is not None:
+        signals = rested
+    elif has_sensor(signals, "gyr") and "gyr_bias_radps" not in parameters.stored:
+        left.append("the gyroscope (the device never lay at rest)")
+    if gravity := gravity_ellipsoid([signals], parameters):
+        signals = corrected(signals, "acc", gravity.centre, gravity.radii / GRAVITY_MPS2)
+    if field := field_ellipsoid(signals, parameters):
+        if field.distortion > _SIGNIFICANT * field.misfit:
+            signals = corrected(signals, "mag", field.centre, field.radii / field.radius)
+    elif has_sensor(signals, "mag") and "hard_iron_ut" not in parameters.stored:
+        left.append("the magnetometer (the device was not turned enough in a steady field)")
+    if left:
+        warn(f"Left as recorded: {' and '.join(left)}. `pdr fit calibration` stores a calibration for a device.")
+    return signals

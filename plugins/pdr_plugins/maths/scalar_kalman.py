@@ -1,0 +1,28 @@
+"""The scalar Kalman filter of a value that walks at random.
+
+Eq 3 and 8 of G. Zhao et al., An improved pedestrian dead reckoning algorithm based on smartphone built-in MEMS sensors.
+"""
+
+import numpy as np
+
+from pdr_core.plugin import Floats, compiled
+
+
+def scalar_kalman(values: Floats, lag: float) -> Floats:
+    """Filter each column. Only Q / R matters, and it is set so that the settled filter lags by `lag` samples."""
+    if lag < 1e-9 or not len(values):
+        return values.copy()
+    columns = np.ascontiguousarray(values, dtype=np.float64).reshape(len(values), -1)
+    return _filtered(columns, 1 / (lag * (lag + 1))).reshape(values.shape)
+
+
+@compiled
+def _filtered(readings: Floats, wander: float) -> Floats:
+    """R is 1 and Q is `wander`. The first reading is the first state."""
+    states, variance = readings.copy(), 1 + wander
+    for k in range(1, len(readings)):
+        gain = variance / (variance + 1)
+        for axis in range(readings.shape[1]):
+            states[k, axis] = states[k - 1, axis] + gain * (readings[k, axis] - states[k - 1, axis])
+        variance = (1 - gain) * variance + wander
+    return states
