@@ -24,15 +24,25 @@ class Plan:
     """A walker stays inside the `outline`, and out of each `obstacle` and `wall` except through a `door`."""
 
     text: str
-    """The features as JSON: the form that is stored, and parsed only when an algorithm looks."""
+    """As JSON: the form that is stored, and parsed only when an algorithm looks."""
 
     @classmethod
-    def of(cls, features: list[Feature]) -> "Plan":
-        return cls(json.dumps([vars(feature) for feature in features], sort_keys=True, separators=(",", ":")))
+    def of(cls, features: list[Feature], oriented: bool = True) -> "Plan":
+        content = {"features": [vars(feature) for feature in features], "oriented": oriented}
+        return cls(json.dumps(content, sort_keys=True, separators=(",", ":")))
+
+    @cached_property
+    def _content(self) -> dict[str, Any]:
+        return json.loads(self.text)
 
     @cached_property
     def features(self) -> tuple[Feature, ...]:
-        return tuple(Feature(**feature) for feature in json.loads(self.text))
+        return tuple(Feature(**feature) for feature in self._content["features"])
+
+    @property
+    def oriented(self) -> bool:
+        """Whether y points north. If not, the plan is in its own metres, and north is found with the track."""
+        return self._content["oriented"]
 
     @cached_property
     def digest(self) -> str:
