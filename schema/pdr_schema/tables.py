@@ -151,6 +151,8 @@ runs = Table(
     Column("north", Text),
     _required("started_at", DateTime(timezone=True)),
     _required("seconds", Double),
+    # When it stopped being current or was last asked for again. Its retention counts from here, else from its start.
+    Column("wanted_at", DateTime(timezone=True)),
     CheckConstraint("status IN ('ok', 'failed')", name="status"),
 )
 
@@ -239,4 +241,30 @@ Index(
     func.coalesce(fits.c.subject_id, 0),
     func.coalesce(fits.c.device_id, 0),
     unique=True,
+)
+
+# A file handed to the service. The row is personal data, and goes with its recording or its subject.
+uploads = Table(
+    "uploads",
+    metadata,
+    _id(),
+    # Its folder in the store, which is emptied once the recording holds the original.
+    _required("folder", Text, unique=True),
+    _required("via", Text),
+    # The name that each part came with: `file`, and perhaps `reference`, `fixes` and `true_step_times`.
+    _required("files", JSONB),
+    _required("bytes", BigInteger),
+    # Facts and read options as text, less the subject.
+    _required("fields", JSONB),
+    _link("subject_id", "subjects", index=True),
+    _link("recording_id", "recordings", index=True),
+    _required("status", Text, server_default="waiting", index=True),
+    Column("reason", Text),
+    _required("warnings", ARRAY(Text), server_default="{}"),
+    # Digests of the readers' code that have refused it.
+    _required("refused_by", ARRAY(Text), server_default="{}"),
+    _required("crashes", Integer, server_default="0"),
+    _now("received_at"),
+    _now("changed_at"),
+    CheckConstraint("status IN ('waiting', 'reading', 'refused', 'processing', 'done', 'failed')", name="status"),
 )

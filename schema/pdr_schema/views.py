@@ -55,6 +55,8 @@ _POINT = [
 ]
 _METRIC = [("metric", "m.metric", "The figure's name, ending in its unit."), ("value", "m.value", "The figure.")]
 
+_MENDED = "p.status = 'failed' AND u.started_at > p.changed_at"
+
 
 def _recordings_of(link: str, alias: str) -> ViewColumn:
     return "recordings", f"(SELECT count(*) FROM @recordings r WHERE r.{link} = {alias}.id)", "How many recordings."
@@ -201,5 +203,32 @@ VIEWS = [
             ("fitted_at", "t.fitted_at", "When."),
         ],
         "@fits t LEFT JOIN @subjects s ON s.id = t.subject_id LEFT JOIN @devices d ON d.id = t.device_id",
+    ),
+    View(
+        "uploads",
+        "A file that was uploaded or copied into the inbox, and what became of it.",
+        [
+            ("upload", "p.id", "The upload's number."),
+            ("file", "p.files ->> 'file'", "The name that it came with."),
+            ("bytes", "p.bytes", "Its size."),
+            ("via", "p.via", "upload or inbox."),
+            (
+                "status",
+                f"CASE WHEN {_MENDED} THEN 'done' ELSE p.status END",
+                "waiting, reading, then refused or processing, then done or failed.",
+            ),
+            (
+                "reason",
+                f"CASE WHEN {_MENDED} THEN NULL ELSE p.reason END",
+                "Why it was refused or failed, or the passing fault that holds it up.",
+            ),
+            ("recording", "r.name", "The recording that it became."),
+            ("subject", "s.name", "Who walked, as given with the file."),
+            ("warnings", "p.warnings", "What reading it found and repaired."),
+            ("received_at", "p.received_at", "When its bytes were safe."),
+            ("changed_at", "p.changed_at", "When it was last worked on."),
+        ],
+        "@uploads p LEFT JOIN @recordings r ON r.id = p.recording_id LEFT JOIN @runs u ON u.id = r.current_run_id"
+        " LEFT JOIN @subjects s ON s.id = p.subject_id",
     ),
 ]
