@@ -50,6 +50,12 @@ def lock(connection: sa.Connection, name: str) -> None:
     connection.execute(sa.text("SELECT pg_advisory_xact_lock(hashtextextended(:name, 0))"), {"name": f"pdr {name}"})
 
 
+def try_lock(connection: sa.Connection, name: str) -> bool:
+    """Like `lock`, but false at once if someone else holds it."""
+    query = sa.text("SELECT pg_try_advisory_xact_lock(hashtextextended(:name, 0))")
+    return bool(connection.scalar(query, {"name": f"pdr {name}"}))
+
+
 def parse_database_url(text: str, variable: str) -> sa.URL:
     with contextlib.suppress(sa.exc.ArgumentError, ValueError):
         url = sa.make_url(text)

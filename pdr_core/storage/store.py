@@ -51,6 +51,13 @@ class Store:
     def _path(self, key: str) -> str:
         return f"{self._root.rstrip('/')}/{key}"
 
+    def check(self) -> None:
+        """Raise unless its folder or bucket is there."""
+        root = self._root if self.is_local else self._root.partition("/")[0]
+        with self._explained("read"):
+            if self._files.get_file_info(root).type != pyarrow.fs.FileType.Directory:
+                raise OSError(f"{root} does not exist")
+
     def exists(self, key: str) -> bool:
         with self._explained("read"):
             return self._files.get_file_info(self._path(key)).type == pyarrow.fs.FileType.File

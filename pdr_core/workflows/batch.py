@@ -33,11 +33,12 @@ def spread(
     items: Sequence[J],
     jobs: int | None,
     crashed: Callable[[Archive, J, str], R],
+    apart: bool = False,
 ) -> Iterator[tuple[int, R]]:
-    """Each item's index and result, as they finish. With `jobs` = 1 all happens in this process."""
+    """Each item's index and result, as they finish. With `jobs` = 1 all happens in this process, unless `apart`."""
     if jobs is not None and jobs < 1:
         raise UsageError(f"jobs must be 1 or more, not {jobs}.")
-    if jobs == 1:
+    if jobs == 1 and not apart:
         yield from ((index, work(archive, item)) for index, item in enumerate(items))
         return
     # A fork keeps the imports and the code as fingerprinted, but is unsafe on macOS and beside the S3 client's threads.

@@ -1,11 +1,13 @@
 """Write a run's results into a folder of the user's."""
 
+import contextlib
 import functools
 import json
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -53,13 +55,13 @@ class Output:
         _replace(folder / "trajectory.csv", lambda path: write_csv(execution.track, path))
 
 
-def write_csv(table: pa.Table, path: Path) -> None:
+def write_csv(table: pa.Table, target: Path | BinaryIO) -> None:
     """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
     columns = [
         pc.replace_substring_regex(values, f"^({FORMULA_START})", r"'\1") if pa.types.is_string(values.type) else values
         for values in table.columns
     ]
-    with path.open("wb") as file:
+    with target.open("wb") if isinstance(target, Path) else contextlib.nullcontext(target) as file:
         pyarrow.csv.write_csv(
             pa.table(columns, table.column_names), file, pyarrow.csv.WriteOptions(quoting_header="none")
         )
