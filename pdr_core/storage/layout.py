@@ -2,6 +2,7 @@
 
 RECORDINGS = "recordings"
 FITS = "fits"
+UPLOADS = "uploads"
 
 
 def recording_folder(digest: str) -> str:
@@ -27,3 +28,11 @@ def stage_key(digest: str, stage: str, fingerprint: str) -> str:
 
 def weights_key(weights_digest: str) -> str:
     return f"{FITS}/{weights_digest}.npz"
+
+
+def upload_folder(folder: str) -> str:
+    return f"{UPLOADS}/{folder}"
+
+
+def upload_key(folder: str, part: str) -> str:
+    return f"{upload_folder(folder)}/{part}"

@@ -15,9 +15,10 @@ from pdr_core.storage import layout, named
 from pdr_core.storage.archive import Archive
 from pdr_core.storage.entries import NAMED_FACTS, PLAIN_FACTS, among
 from pdr_core.storage.recordings import fact_columns, hold, name_is_free, save_fact_tables, update_recording
+from pdr_core.storage.uploads import delete_uploads
 from pdr_core.workflows.ingest import add_building
 from pdr_core.workflows.intake import read_fact_tables
-from pdr_schema.tables import devices, fits, recordings, subjects
+from pdr_schema.tables import devices, fits, recordings, subjects, uploads
 
 _COLUMN_OF = {name: name for name in (*PLAIN_FACTS, *TABLE_FACTS)} | {name: f"{name}_id" for name in NAMED_FACTS}
 
@@ -89,6 +90,10 @@ def delete(archive: Archive, names: Sequence[str], subject_names: Sequence[str],
     """Remove recordings with their runs and files, and give how many. A subject's go with them; a device's stay."""
     with archive.transaction() as connection:
         device_ids = [named.require(connection, devices, name) for name in device_names]
+        doomed = sa.select(recordings.c.id).where(_doomed(connection, names, subject_names))
+    walkers = sa.select(subjects.c.id).where(subjects.c.name.in_(subject_names))
+    delete_uploads(archive, uploads.c.recording_id.in_(doomed) | uploads.c.subject_id.in_(walkers))
+    with archive.transaction() as connection:
         removal = sa.delete(recordings).where(_doomed(connection, names, subject_names))
         digests = list(connection.scalars(removal.returning(recordings.c.digest)))
         weights = set(connection.scalars(sa.select(fits.c.weights)))
