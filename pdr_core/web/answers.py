@@ -1,0 +1,66 @@
+"""What the routes under /api answer, which is also what the OpenAPI description says."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+
+class Problem(BaseModel):
+    detail: str = Field(description="The cause, and what to do.")
+
+
+class Upload(BaseModel):
+    upload: int
+    url: str = Field(description="Ask here until `finished` is true.")
+    status: Literal["waiting", "reading", "refused", "processing", "done", "failed"]
+    finished: bool
+    reason: str | None = Field(description="Why it was refused or failed, or the passing fault that holds it up.")
+    file: str
+    bytes: int
+    via: Literal["upload", "inbox"]
+    received_at: datetime
+    warnings: list[str]
+    recording: str | None
+    recording_url: str | None
+    trajectory_url: str | None
+    metrics: dict[str, float] = Field(description="Of the recording's current run, once it is done.")
+
+
+class Recording(BaseModel):
+    recording: str
+    subject: str | None
+    device: str | None
+    building: str | None
+    recorded_at: datetime | None
+    ingested_at: datetime
+    duration_s: float
+    format: str
+    sensors: list[str]
+    warnings: list[str]
+    current_run: int | None
+    metrics: dict[str, float] = Field(description="Of its current run.")
+    url: str
+    trajectory_url: str | None
+
+
+class Point(BaseModel):
+    """A step, or the start or end of a stop, as in the view `current_trajectories`."""
+
+    step: int
+    t_s: float
+    x_m: float | None
+    y_m: float | None
+    z_m: float | None
+    floor: int | None
+    length_m: float
+    heading_deg: float | None
+    pattern: str | None
+    carry: str | None
+    var_x_m2: float | None
+    var_y_m2: float | None
+    cov_xy_m2: float | None
+    time: datetime | None
+    latitude: float | None
+    longitude: float | None
+    room: str | None

@@ -1,0 +1,45 @@
+"""The web application."""
+
+from importlib.metadata import version
+
+import sqlalchemy as sa
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+
+from pdr_core.errors import PdrError, StorageError
+from pdr_core.web import routes
+from pdr_core.web.service import Service, TheService
+
+
+def create_app(service: Service) -> FastAPI:
+    # FastAPI's pages for the OpenAPI description load their scripts from other sites, so they are off.
+    app = FastAPI(title="pdr-pipeline", version=version("pdr-pipeline"), docs_url=None, redoc_url=None)
+    app.state.service = service
+    app.add_exception_handler(PdrError, _explain)
+    app.add_exception_handler(RequestValidationError, _explain)
+    app.get("/healthz", responses={503: {"description": "A part is not ready."}})(healthz)
+    app.include_router(routes.router)
+    return app
+
+
+def healthz(service: TheService) -> JSONResponse:
+    """200 once the database, the store and the scheduler are ready. It needs no token, so it names no address."""
+    problems = []
+    try:
+        with service.archive.transaction() as connection:
+            connection.execute(sa.select(1))
+    except StorageError:
+        problems.append("the database does not answer")
+    try:
+        service.archive.store.check()
+    except StorageError:
+        problems.append("the store does not answer")
+    problems += service.scheduler.problems()
+    return JSONResponse({"ready": not problems, "problems": problems}, 503 if problems else 200)
+
+
+async def _explain(_: Request, error: Exception) -> JSONResponse:
+    if isinstance(error, RequestValidationError):
+        return JSONResponse({"detail": " ".join(f"{e['loc'][-1]}: {e['msg']}." for e in error.errors())}, 422)
+    return JSONResponse({"detail": str(error)}, 503 if isinstance(error, StorageError) else 422)

@@ -1,0 +1,187 @@
+"""The routes under /api."""
+
+import io
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+from urllib.parse import quote
+
+import pyarrow as pa
+import sqlalchemy as sa
+from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import StreamingResponse
+
+from pdr_core.storage import layout
+from pdr_core.storage.uploads import delete_uploads, load_upload
+from pdr_core.web.answers import Point, Problem, Recording, Upload
+from pdr_core.web.auth import require_token
+from pdr_core.web.receiving import receive_upload
+from pdr_core.web.service import Service, TheService
+from pdr_core.workflows.results import write_csv
+from pdr_core.workflows.upload_fields import FILE_PARTS, TEXT_PARTS
+from pdr_schema.tables import uploads
+
+
+def _problems(**meanings: str) -> dict[int | str, dict[str, Any]]:
+    return {int(code[1:]): {"model": Problem, "description": meaning} for code, meaning in meanings.items()}
+
+
+router = APIRouter(
+    prefix="/api",
+    dependencies=[Depends(require_token)],
+    responses=_problems(
+        _401="The token is missing or wrong.", _422="A value is wrong.", _503="The database or the store failed."
+    ),
+)
+
+_NOT_FOUND = _problems(_404="There is none.")
+_NO_NUL = r"^[^\x00]*$"
+Number = Annotated[int, Path(ge=1, lt=2**63)]
+Name = Annotated[str, Path(pattern=_NO_NUL)]
+Filter = Annotated[str | None, Query(pattern=_NO_NUL)]
+Limit = Annotated[int, Query(ge=1, le=1000)]
+Offset = Annotated[int, Query(ge=0, lt=2**63)]
+
+_FORM = {
+    "type": "object",
+    "required": ["file"],
+    "properties": {
+        **{name: {"type": "string", "format": "binary", "description": text} for name, text in FILE_PARTS.items()},
+        **{name: {"type": "string", "description": text} for name, text in TEXT_PARTS.items()},
+    },
+}
+_METRICS = """coalesce(
+    (SELECT jsonb_object_agg(metric, value) FROM public.current_metrics m WHERE m.recording = v.recording), '{}')"""
+
+
+def _rows(service: Service, query: str, **values: Any) -> list[dict[str, Any]]:
+    with service.archive.transaction() as connection:
+        return [dict(row) for row in connection.execute(sa.text(query), values).mappings()]
+
+
+def _page(service: Service, view: str, order: str, limit: int, offset: int, **filters: Any) -> list[dict[str, Any]]:
+    """Rows of a view, with the current metrics of their recording. A filter that is None is left out."""
+    given = {name: value for name, value in filters.items() if value is not None}
+    where = " AND ".join(["true", *(f"{name} = :{name}" for name in given)])
+    page = f"SELECT * FROM public.{view} WHERE {where} ORDER BY {order} LIMIT :limit OFFSET :offset"
+    query = f"SELECT v.*, {_METRICS} AS metrics FROM ({page}) v ORDER BY {order}"
+    return _rows(service, query, **given, limit=limit, offset=offset)
+
+
+def _recording_url(request: Request, name: str) -> str:
+    return f"{request.url_for('list_recordings')}/{quote(name, safe='')}"
+
+
+def _as_upload(request: Request, row: dict[str, Any]) -> Upload:
+    url, done = row["recording"] and _recording_url(request, row["recording"]), row["status"] == "done"
+    return Upload(
+        **row | {"metrics": row["metrics"] if done else {}},
+        url=str(request.url_for("get_upload", upload=row["upload"])),
+        finished=row["status"] in ("done", "failed", "refused"),
+        recording_url=url,
+        trajectory_url=f"{url}/trajectory" if done else None,
+    )
+
+
+def _as_recording(request: Request, row: dict[str, Any]) -> Recording:
+    url = _recording_url(request, row["recording"])
+    return Recording(**row, url=url, trajectory_url=f"{url}/trajectory" if row["current_run"] else None)
+
+
+@router.post(
+    "/recordings",
+    status_code=202,
+    responses=_problems(_400="The body is not whole multipart/form-data.", _413="The files are over the limit."),
+    openapi_extra={"requestBody": {"required": True, "content": {"multipart/form-data": {"schema": _FORM}}}},
+)
+async def upload_recording(request: Request, response: Response, service: TheService) -> Upload:
+    """Answers once the bytes are safe. The answer's `url`, also in `Location`, reports what becomes of them."""
+    upload = await run_in_threadpool(get_upload, await receive_upload(request, service), request, service)
+    response.headers["Location"] = upload.url
+    return upload
+
+
+@router.get("/uploads")
+def list_uploads(
+    request: Request, service: TheService, status: Filter = None, limit: Limit = 100, offset: Offset = 0
+) -> list[Upload]:
+    """Newest first, those from the inbox too."""
+    return [_as_upload(request, row) for row in _page(service, "uploads", "upload DESC", limit, offset, status=status)]
+
+
+@router.get("/uploads/{upload}", responses=_NOT_FOUND)
+def get_upload(upload: Number, request: Request, service: TheService) -> Upload:
+    """Its progress, and then its result or the reason for its refusal."""
+    for row in _page(service, "uploads", "upload", 1, 0, upload=upload):
+        return _as_upload(request, row)
+    raise HTTPException(404, f"there is no upload {upload}. It may have been deleted with its recording.")
+
+
+@router.get("/uploads/{upload}/file", responses=_NOT_FOUND, response_class=StreamingResponse)
+def get_upload_file(upload: Number, service: TheService) -> StreamingResponse:
+    """The file of an upload that has not become a recording, as it was sent."""
+    with service.archive.transaction() as connection:
+        row = load_upload(connection, (uploads.c.id == upload) & uploads.c.recording_id.is_(None))
+    if row is None:
+        raise HTTPException(404, f"upload {upload} does not exist, or has become a recording.")
+    stream = service.archive.store.open(layout.upload_key(row.folder, "file"))
+
+    def blocks() -> Iterator[bytes]:
+        with stream:
+            yield from iter(lambda: stream.read(1 << 22), b"")
+
+    disposition = f"attachment; filename*=UTF-8''{quote(row.files['file'], safe='')}"
+    return StreamingResponse(blocks(), 200, {"Content-Disposition": disposition}, "application/octet-stream")
+
+
+@router.delete("/uploads/{upload}", status_code=204, responses=_NOT_FOUND)
+def delete_upload(upload: Number, request: Request, service: TheService) -> None:
+    """Forget an upload and delete its files. A recording that it has become stays."""
+    get_upload(upload, request, service)
+    delete_uploads(service.archive, uploads.c.id == upload)
+
+
+@router.get("/recordings")
+def list_recordings(
+    request: Request,
+    service: TheService,
+    subject: Filter = None,
+    device: Filter = None,
+    building: Filter = None,
+    limit: Limit = 100,
+    offset: Offset = 0,
+) -> list[Recording]:
+    """By name."""
+    rows = _page(service, "recordings", "recording", limit, offset, subject=subject, device=device, building=building)
+    return [_as_recording(request, row) for row in rows]
+
+
+@router.get("/recordings/{recording}", responses=_NOT_FOUND)
+def get_recording(recording: Name, request: Request, service: TheService) -> Recording:
+    for row in _page(service, "recordings", "recording", 1, 0, recording=recording):
+        return _as_recording(request, row)
+    raise HTTPException(404, f"there is no recording {recording!r}.")
+
+
+@router.get(
+    "/recordings/{recording}/trajectory",
+    response_model=list[Point],
+    responses=_NOT_FOUND | {200: {"content": {"text/csv": {}}}},
+)
+def get_trajectory(
+    recording: Name,
+    request: Request,
+    service: TheService,
+    form: Annotated[Literal["json", "csv"], Query(alias="format")] = "json",
+) -> Any:
+    """Of the recording's current run."""
+    if get_recording(recording, request, service).current_run is None:
+        raise HTTPException(404, f"{recording!r} has no good run yet.")
+    columns = ", ".join(Point.model_fields)
+    query = f"SELECT {columns} FROM public.current_trajectories WHERE recording = :name ORDER BY t_s, step"
+    rows = _rows(service, query, name=recording)
+    if form == "json":
+        return rows
+    text = io.BytesIO()
+    write_csv(pa.table({name: [row[name] for row in rows] for name in Point.model_fields}), text)
+    return Response(text.getvalue(), media_type="text/csv")
