@@ -1,0 +1,141 @@
+"""Particles take each step with noise on its length and its turn; those that meet a wall die, and the rest are copied.
+
+Eq 10 to 12 of H. Zhao et al., Smartphone-Based 3D Indoor Pedestrian Positioning through Multi-Modal Data Fusion,
+10.3390/s19204554. The position is the mean of the living particles.
+
+Departures:
+- Eq 11's σ² stands for a noise term. The paper gives no sizes; the defaults suit steps of a phone's dead reckoning.
+- Particles move at each step, not each stride, and die if the step meets a wall anywhere, not only at its end.
+- The paper has no cure when all particles die. Here they are scattered about their last place, with a warning.
+- A mean can lie in a wall, or cut a corner. There it gives way towards the path of a particle that lived.
+- The paper starts from a known pose. Here the first fix will do for a start, and with no north the particles set out in
+  every direction. Steps before the start are followed backwards from it.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pyarrow as pa
+from pydantic import Field
+
+from pdr_core.plugin import CannotRun, Floats, Parameters, Plan, Start, algorithm, column, warn
+from pdr_plugins.geometry.paths import knows_north, levels_of, path_of, second_moments, stations, with_path
+from pdr_plugins.geometry.space import Space, clearances_m, passable, space_of
+from pdr_plugins.map_matching.placing import clear_of_walls, placed
+from pdr_plugins.maths.angles import Plane
+from pdr_plugins.maths.spans import Indices, Mask
+
+# Ancestry is kept for twice this many steps, by when the living have long had one ancestor.
+_MEMORY = 1000
+
+
+class ParticleFilter(Parameters):
+    particles: int = Field(500, ge=10, le=20_000)
+    """How many there are."""
+    length_noise: float = Field(0.15, ge=0)
+    """The deviation of a step's length, as a share of it."""
+    turn_noise_deg: float = Field(1.0, ge=0)
+    """The deviation of the change of heading in one step."""
+    start_noise_m: float = Field(0.3, ge=0)
+    """The deviation of the start's position."""
+    start_noise_deg: float = Field(8.0, ge=0)
+    """The deviation of the first heading, where north is known."""
+
+
+@algorithm("map_matching", "particle-filter")
+def particle_filter(
+    track: pa.Table,
+    plans: Mapping[int, Plan],
+    start: Start,
+    parameters: ParticleFilter,
+    rng: np.random.Generator,
+    heading: pa.Table | None = None,
+    attitude: pa.Table | None = None,
+    fixes: pa.Table | None = None,
+) -> pa.Table:
+    """The mean of 500 particles that walls kill."""
+    path, t_s = path_of(track), column(track, "t_s")
+    if not start.located:
+        if fixes is None:
+            raise CannotRun("needs a start position: give one, or let map_matching=smoother search the floor")
+        fix = fixes.slice(0, 1).to_pylist()[0]
+        start = Start(fix["t_s"], fix["x_m"], fix["y_m"], start.floor)
+        path += complex(start.x_m, start.y_m) - np.interp(start.t_s, t_s, path)
+    rows, standing_at = stations(path)
+    levels = levels_of(track, start.floor)[rows]
+    if not plans.keys() & set(levels.tolist()):
+        raise CannotRun(f"needs a plan of floor {levels[0]}")
+    spaces = [space_of(plans.get(level)) for level in levels.tolist()]
+    first = standing_at[max(int(np.searchsorted(t_s, start.t_s, side="right")) - 1, 0)]
+    places = _scatter(spaces[first], path[rows[first]], parameters.start_noise_m, parameters.particles, rng)
+    turns = rng.normal(0, np.radians(parameters.start_noise_deg), len(places))
+    if not (knows_north(track, heading, attitude) and all(plan.oriented for plan in plans.values())):
+        turns = rng.uniform(-np.pi, np.pi, len(places))
+    ahead = _follow(path[rows[first:]], spaces[first:], places, turns, parameters, rng)
+    # The survivor's start and heading are the best that is known of them, and join the two halves of its path.
+    places, turns = np.full_like(places, ahead.guide[0]), np.full_like(turns, ahead.first_turn)
+    behind = _follow(path[rows[first::-1]], spaces[first::-1], places, turns, parameters, rng)
+    mean, guide, turn, spread, died = (
+        np.concatenate([getattr(behind, name)[:0:-1], getattr(ahead, name)])
+        for name in ("mean", "guide", "turn", "spread", "died")
+    )
+    if died.any():
+        warn(
+            f"every particle met a wall at {t_s[rows[died][0]]:.0f} s ({died.sum()} times in all), and the filter began"
+            " again nearby. Check the plan, the floor and the start."
+        )
+    found = clear_of_walls(plans, levels, guide, mean)
+    return placed(with_path(track, found[standing_at], turn[standing_at], spread[standing_at]), plans, start.floor)
+
+
+class _Followed:
+    """For each step the particles' mean, turn and spread, whether all died, and where one survivor's ancestor was."""
+
+    def __init__(self, steps: int) -> None:
+        self.mean: Plane = np.zeros(steps, complex)
+        self.guide: Plane = np.zeros(steps, complex)
+        self.turn: Floats = np.zeros(steps)
+        self.spread: Floats = np.zeros((steps, 3))
+        self.died: Mask = np.zeros(steps, bool)
+        self.first_turn = 0.0
+
+
+def _follow(
+    path: Plane, spaces: list[Space], places: Plane, turns: Floats, parameters: ParticleFilter, rng: np.random.Generator
+) -> _Followed:
+    """`turns` is each particle's heading less the track's, so that the track's own turns are Eq 10's Δψ."""
+    count, followed, first_turns = len(places), _Followed(len(path)), turns
+    history: list[tuple[Plane, Indices]] = []
+    parents = np.arange(count)
+    for k in range(len(path)):
+        if k:
+            turns = turns + rng.normal(0, np.radians(parameters.turn_noise_deg), count)  # Eq 11
+            step = (path[k] - path[k - 1]) * rng.normal(1, parameters.length_noise, count)
+            moved = places + step * np.exp(1j * turns)  # Eq 10
+            living = np.flatnonzero(passable(spaces[k], places, moved))  # Eq 12
+            if not len(living):
+                followed.died[k], living = True, np.arange(count)
+                moved = _scatter(spaces[k], complex(moved.mean()), 1.5, count, rng)
+                turns = turns + rng.normal(0, np.radians(parameters.start_noise_deg), count)
+            parents = living[((np.arange(count) + rng.random()) * len(living) / count).astype(np.intp)]
+            places, turns, first_turns = moved[parents], turns[parents], first_turns[parents]
+        followed.mean[k], followed.turn[k] = places.mean(), np.angle(np.exp(1j * turns).sum())
+        followed.spread[k] = second_moments(places - followed.mean[k])
+        history.append((places, parents))
+        if len(history) == 2 * _MEMORY or k == len(path) - 1:
+            particle = int(np.argmin(np.abs(places - followed.mean[k])))
+            followed.first_turn = first_turns[particle]
+            for age, (then, before) in enumerate(reversed(history)):
+                followed.guide[k - age], particle = then[particle], before[particle]
+            del history[:_MEMORY]
+    return followed
+
+
+def _scatter(space: Space, centre: complex, deviation_m: float, count: int, rng: np.random.Generator) -> Plane:
+    """Places on open ground about a centre, from as far off as it takes to find some."""
+    for widening in range(12):
+        offsets = rng.normal(size=4 * count) + 1j * rng.normal(size=4 * count)
+        places = centre + offsets * (deviation_m + 0.25 * (2**widening - 1))
+        if (free := clearances_m(space, places) > 0).sum() >= count / 10:
+            return np.resize(places[free], count)
+    raise CannotRun(f"found no open ground on the plan near ({centre.real:.0f}, {centre.imag:.0f})")
