@@ -57,7 +57,7 @@ def label(name: str) -> Label:
     name, unit = _split_unit(unicodedata.normalize("NFKC", name))
     words = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[XYZ])(?=[A-Z][a-z])", " ", name).casefold())
     words = [part for word in words for part in _parted(word)]
-    axes = [word for word in words if word in ("x", "y", "z")] or (["w"] if "w" in words and len(words) > 1 else [])
+    axes = [word for word in words if word in ("x", "y", "z")] or ["w"] * ("w" in words)
     axis = axes[-1] if axes else None
     if axis:
         words = [word for word in words if word not in (axis, "axis")]

@@ -17,7 +17,16 @@ _COLUMNS = {
     "mag": ("bx", "by", "bz"),
     "pressure": ("p",),
 }
-_OWN_NAMES = {"time", "at", "wt", "bt", *(name for names in _COLUMNS.values() for name in names)}
+_OWN_NAMES = {
+    "time",
+    "at",
+    "atotal",
+    "wt",
+    "wtotal",
+    "bt",
+    "btotal",
+    *(name for names in _COLUMNS.values() for name in names),
+}
 
 
 def _is_the_apps(sheet: Sheet) -> bool:

@@ -1,5 +1,6 @@
 """Sensor Logger (Android, iOS): a CSV file or a worksheet for each sensor, one combined table, or a JSON array."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import PurePosixPath
@@ -34,7 +35,8 @@ _KINDS = {
 }
 _COLUMNS = {"pressure": ("pressure",), "orientation": ("qw", "qx", "qy", "qz"), "location": ("latitude", "longitude")}
 _XYZ = ("x", "y", "z")
-_OTHER_DEVICES = ("watch", "wrist", "headphone")
+# Other devices, and second opinions such as GameOrientation and FusedLocation.
+_OTHERS = re.compile("watch|wrist|headphone|gameorientation|fused(?=location)")
 
 
 def _kind(sheet: Sheet) -> str | None:
@@ -43,7 +45,7 @@ def _kind(sheet: Sheet) -> str | None:
     if sheet.has("device name", "platform"):
         return "metadata"
     kind = next((kind for name, kind in _KINDS.items() if name in key), None)
-    if kind in (None, "metadata") or key.startswith(_OTHER_DEVICES) or sheet.find("time", "seconds_elapsed") is None:
+    if kind in (None, "metadata") or _OTHERS.search(key) or sheet.find("time", "seconds_elapsed") is None:
         return None
     return kind if sheet.has(*_COLUMNS.get(kind or "", _XYZ)) else None
 
@@ -95,7 +97,7 @@ def _read(source: Source, options: ReadOptions) -> Capture:
     places = [sheets.pop("location")] if "location" in sheets else []
     streams = _streams(sheets)
     samples = sensors(streams, _SWITCH_ON)
-    if "acc" not in streams and _has_ios_signs(metadata, streams, options):
+    if _has_ios_signs(metadata, streams, options):
         samples = sensors(streams, _SWITCH_ON, ios_signs=True)
     return Capture(samples, metadata.get("devicename") or None, clock_zero(samples["acc"].t_s), *find_fix(places))
 
@@ -109,7 +111,9 @@ def _streams(sheets: Mapping[str, Sheet]) -> dict[str, Stream]:
     kinds = ["acc"] if present("acc") else ["linear", "gravity"]
     if not all(map(present, kinds)):
         kinds += ["raw_acc", "orientation"]
-    kinds += [kind if present(kind) else f"raw_{kind}" for kind in ("gyr", "mag", "pressure")]
+    kinds += ["gyr", "mag", "pressure"]
+    # iOS writes a calibrated field of zeros until it has calibrated.
+    kinds += [f"raw_{kind}" for kind in ("gyr", "mag") if not (present(kind) and sheets[kind].numbers("x").any())]
     used = {kind: sheets[kind] for kind in kinds if present(kind)}
     clock = "time"
     if all(sheet.has("seconds_elapsed") for sheet in used.values()) and not all(map(_has_exact_time, used.values())):
@@ -141,6 +145,8 @@ def _has_ios_signs(metadata: Mapping[str, str], streams: Mapping[str, Stream], o
     platform = metadata.get("platform", "").lower()
     if platform in ("android", "ios"):
         return platform == "ios" and metadata.get("standardisation", "").lower() not in ("true", "1")
+    if "acc" in streams:  # Only Android writes TotalAcceleration.
+        return False
     if options.platform:
         return options.platform == "ios"
     ios = _looks_like_ios(streams)

@@ -87,10 +87,20 @@ def test_sensor_logger_takes_elapsed_seconds_when_a_spreadsheet_has_rounded_the_
     assert_is_the_walk(read(save(tmp_path / "walk", as_files(tables))))
 
 
-def test_a_watch_in_the_export_is_not_the_phone(tmp_path):
+def test_a_watch_or_a_second_opinion_in_the_export_is_passed_over(tmp_path):
     tables = sensor_logger()
-    tables["WatchGyroscope"] = tables["Magnetometer"]
+    twins = {"WatchGyroscope": "Magnetometer", "GameOrientation": "Orientation", "FusedLocation": "Location"}
+    tables |= {twin: tables[name] for twin, name in twins.items()}
     assert_is_the_walk(read(save(tmp_path / "walk", as_files(tables))))
+
+
+def test_a_calibrated_field_of_zeros_gives_way_to_the_raw_one(tmp_path):
+    tables = sensor_logger("ios")
+    header, *body = tables["MagnetometerUncalibrated"] = tables["Magnetometer"]
+    tables["Magnetometer"] = [header, *([*row[:2], 0, 0, 0] for row in body)]
+    reading = read(save(tmp_path / "walk", as_files(tables)))
+    assert_is_the_walk(reading)
+    assert "uncalibrated" in reading.warnings[0]
 
 
 def test_json_that_is_cut_short_is_read_up_to_there(tmp_path):
