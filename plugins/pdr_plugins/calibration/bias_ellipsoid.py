@@ -45,5 +45,5 @@ def bias_ellipsoid(signals: pa.Table, parameters: DeviceCalibration) -> pa.Table
     elif has_sensor(signals, "mag") and "hard_iron_ut" not in parameters.stored:
         left.append("the magnetometer (the device was not turned enough in a steady field)")
     if left:
-        warn(f"Left as recorded: {' and '.join(left)}. `pdr fit calibration` stores a calibration for a device.")
+        warn(f"Left as recorded: {' and '.join(left)}. `pdr fit calibration=bias-ellipsoid` calibrates a device.")
     return signals

@@ -38,7 +38,7 @@ def bias_kalman(signals: pa.Table, parameters: BiasKalman) -> pa.Table:
     if (rested := without_rest_bias(signals, parameters)) is not None:
         signals = rested
     elif has_sensor(signals, "gyr") and "gyr_bias_radps" not in parameters.stored:
-        warn("The device never lay at rest, so its bias was left in. `pdr fit calibration` stores it for a device.")
+        warn("The device never lay at rest, so its bias was left in. `pdr fit calibration=bias-kalman` stores it.")
     denoised = {sensor: vectors(signals, sensor) for sensor in ("acc", "gyr") if has_sensor(signals, sensor)}
     for stretch in unbroken(signals):
         for values in denoised.values():

@@ -3,8 +3,11 @@
 After Eq 7 and 9 of H. Zhao et al., Pedestrian Dead Reckoning Using Pocket-Worn Smartphone,
 10.1109/ACCESS.2019.2927053. The thigh's attitude is the device's, with the pose that it had at the start taken out.
 
-Departures: Eq 9's Euler angle jumps when the device passes upright. Yaw here is what remains of the attitude when its
-tilt is undone by the shortest way. For a device pitched or rolled, that is where its top edge would point if laid flat.
+Departures:
+- Eq 9's Euler angle jumps when the device passes upright. Yaw here is what remains of the attitude when its tilt is
+  undone by the shortest way. For a device pitched or rolled, that is where its top edge would point if laid flat.
+- The paper's walker first stands, facing north. One who does not stand is aligned over the first two steps instead.
+  Nothing shows which way they faced, so the result claims no north unless a start heading is given.
 """
 
 from typing import Literal
@@ -13,11 +16,12 @@ import numpy as np
 import pyarrow as pa
 from pydantic import Field
 
-from pdr_core.plugin import Floats, Parameters, algorithm, column, quaternions, with_north
-from pdr_plugins.maths.angles import heading_of, horizontal
-from pdr_plugins.maths.gaps import hold
-from pdr_plugins.maths.quaternion import conjugate, mean_axes, mean_rotation, multiply
+from pdr_core.plugin import Floats, Parameters, algorithm, column, quaternions, warn, with_north
+from pdr_plugins.maths.facing import facing_table, yaw_deg
+from pdr_plugins.maths.quaternion import conjugate, mean_rotation, multiply
 from pdr_plugins.maths.spans import Spans
+
+_STANDING_DEG = 10.0
 
 
 class Yaw(Parameters):
@@ -30,19 +34,19 @@ class Yaw(Parameters):
 @algorithm("heading", "yaw")
 def yaw(attitude: pa.Table, stride: pa.Table, parameters: Yaw) -> pa.Table:
     """The way the device points, or the thigh after alignment."""
-    q = quaternions(attitude)
-    if parameters.of == "thigh" and len(stride):
-        first_s = column(stride, "start_s")[:1]
-        standing = Spans.between(column(attitude, "t_s"), first_s - parameters.alignment_s, first_s).slices()[0]
-        q = multiply(q, conjugate(mean_rotation(q[standing])))
-    heading_deg = _yaw_deg(mean_axes(q, Spans.of_steps(attitude, stride))) if len(stride) else np.empty(0)
-    table = pa.table({"t_s": stride["end_s"], "heading_deg": heading_deg, "facing": np.ones(len(stride), bool)})
-    return with_north(table, "none") if parameters.of == "thigh" else table
+    q, steps = quaternions(attitude), Spans.of_steps(attitude, stride)
+    if parameters.of == "device":
+        return facing_table(stride, yaw_deg(q, steps))
+    if len(stride):
+        q = multiply(q, conjugate(_first_pose(q, column(attitude, "t_s"), stride, parameters.alignment_s)))
+    return with_north(facing_table(stride, yaw_deg(q, steps)), "none")
 
 
-def _yaw_deg(axes: Floats) -> Floats:
-    right, top, screen_up = horizontal(axes[:, :, 0]), horizontal(axes[:, :, 1]), axes[:, 2, 2]
-    # Face down there is no shortest way to face up, so the device is laid on its face. Between the two limits it keeps
-    # the side that it had, lest rocking flip it.
-    face_down = hold((screen_up < -0.85).astype(float), (screen_up < -0.85) | (screen_up > -0.4))
-    return heading_of(top + 1j * right * (1 - 2 * face_down))
+def _first_pose(q: Floats, t_s: Floats, stride: pa.Table, alignment_s: float) -> Floats:
+    first_s = column(stride, "start_s")[:1]
+    before = q[Spans.between(t_s, first_s - alignment_s, first_s).slices()[0]]
+    pose = mean_rotation(before)
+    if first_s[0] - t_s[0] >= alignment_s / 2 and np.abs(before @ pose).min() > np.cos(np.radians(_STANDING_DEG) / 2):
+        return pose
+    warn("The walker did not stand still before the first step, so headings count from the way of the first two.")
+    return mean_rotation(q[Spans.between(t_s, first_s, column(stride, "end_s")[:2][-1:]).slices()[0]])

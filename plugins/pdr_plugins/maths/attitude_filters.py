@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from pdr_core.plugin import Floats, compiled
-from pdr_plugins.maths.quaternion import Quaternion, Vector, product, rotated, unit
+from pdr_plugins.maths.quaternion import Quaternion, Vector, product, rotated
 from pdr_plugins.maths.spans import Mask
 
 _HALF = math.sqrt(0.5)
@@ -24,15 +24,11 @@ def gradient_descent(
     q = product((_HALF, 0.0, 0.0, -_HALF), start)
     for i in range(len(gyr)):
         if i:
-            slope = _slope(q, 0.0, 1.0, _direction(acc, i))
+            slope = _gravity_slope(q, _direction(acc[i, 0], acc[i, 1], acc[i, 2]))
             if use_mag[i]:
-                field = _direction(mag, i)
-                in_world = rotated(q, field)
-                level = math.sqrt(in_world[0] ** 2 + in_world[1] ** 2)
-                slope = _moved(slope, _slope(q, level, in_world[2], field), 1.0)
-            size = math.sqrt(slope[0] ** 2 + slope[1] ** 2 + slope[2] ** 2 + slope[3] ** 2)
+                slope = _moved(slope, _field_slope(q, _direction(mag[i, 0], mag[i, 1], mag[i, 2])), 1.0)
             q = _turned(q, (gyr[i, 0], gyr[i, 1], gyr[i, 2]), interval_s)
-            q = unit(_moved(q, slope, -gain_radps * interval_s / size if size > 1e-12 else 0.0))
+            q = _normalised(_moved(q, _normalised(slope), -gain_radps * interval_s))
         out[i, 0], out[i, 1], out[i, 2], out[i, 3] = product((_HALF, 0.0, 0.0, _HALF), q)
     return out
 
@@ -46,7 +42,7 @@ def complementary(
     sum_x = sum_y = sum_z = 0.0
     for i in range(len(gyr)):
         if i:
-            a, up = _direction(acc, i), rotated((q[0], -q[1], -q[2], -q[3]), (0.0, 0.0, 1.0))
+            a, up = _direction(acc[i, 0], acc[i, 1], acc[i, 2]), rotated((q[0], -q[1], -q[2], -q[3]), (0.0, 0.0, 1.0))
             x, y, z = a[1] * up[2] - a[2] * up[1], a[2] * up[0] - a[0] * up[2], a[0] * up[1] - a[1] * up[0]
             sum_x, sum_y, sum_z = sum_x + x * interval_s, sum_y + y * interval_s, sum_z + z * interval_s
             rate = (
@@ -54,16 +50,23 @@ def complementary(
                 gyr[i, 1] + proportional * y + integral * sum_y,
                 gyr[i, 2] + proportional * z + integral * sum_z,
             )
-            q = unit(_turned(q, rate, interval_s))
+            q = _normalised(_turned(q, rate, interval_s))
         out[i, 0], out[i, 1], out[i, 2], out[i, 3] = q
     return out
 
 
 @compiled
-def _direction(values: Floats, row: int) -> Vector:
-    x, y, z = values[row, 0], values[row, 1], values[row, 2]
+def _direction(x: float, y: float, z: float) -> Vector:
     scale = 1 / max(math.sqrt(x * x + y * y + z * z), 1e-12)
     return x * scale, y * scale, z * scale
+
+
+@compiled
+def _normalised(q: Quaternion) -> Quaternion:
+    """Each sample waits for this, so the root and the one division are made independent, to run side by side."""
+    square = (q[0] ** 2 + q[1] ** 2) + (q[2] ** 2 + q[3] ** 2 + 1e-24)
+    scale = math.sqrt(square) * (1 / square)
+    return q[0] * scale, q[1] * scale, q[2] * scale, q[3] * scale
 
 
 @compiled
@@ -78,11 +81,22 @@ def _turned(q: Quaternion, rate: Vector, interval_s: float) -> Quaternion:
 
 
 @compiled
-def _slope(q: Quaternion, north: float, up: float, seen: Vector) -> Quaternion:
-    """Half of Jᵀf, where f is the world's vector (north, 0, up) in device axes, less the one `seen`."""
+def _gravity_slope(q: Quaternion, seen: Vector) -> Quaternion:
+    """Half of Jᵀf, where f is the world's up in device axes, less the direction `seen`."""
     w, x, y, z = q
-    f = rotated((w, -x, -y, -z), (north, 0.0, up))
-    a, b, c = f[0] - seen[0], f[1] - seen[1], f[2] - seen[2]
+    a, b, c = 2 * (x * z - w * y) - seen[0], 2 * (y * z + w * x) - seen[1], 1 - 2 * (x * x + y * y) - seen[2]
+    return x * b - y * a, z * a + w * b - 2 * x * c, z * b - w * a - 2 * y * c, x * a + y * b
+
+
+@compiled
+def _field_slope(q: Quaternion, seen: Vector) -> Quaternion:
+    """The same for a field that points north, with the dip that is `seen`."""
+    w, x, y, z = q
+    along, across, up = rotated(q, seen)
+    north = math.sqrt(along**2 + across**2)
+    a = north * (1 - 2 * (y * y + z * z)) + (up * 2 * (x * z - w * y) - seen[0])
+    b = north * (2 * (x * y - w * z)) + (up * 2 * (y * z + w * x) - seen[1])
+    c = north * (2 * (x * z + w * y)) + (up * (1 - 2 * (x * x + y * y)) - seen[2])
     return (
         north * (y * c - z * b) + up * (x * b - y * a),
         north * (y * b + z * c) + up * (z * a + w * b - 2 * x * c),

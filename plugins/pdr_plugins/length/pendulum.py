@@ -1,0 +1,44 @@
+"""The leg as an inverted pendulum: a stride is k (tan γmax + tan -γmin) + b, from the thigh's angle γ.
+
+Eq 11 and 12 of H. Zhao et al., Pedestrian Dead Reckoning Using Pocket-Worn Smartphone, 10.1109/ACCESS.2019.2927053,
+with its constants; also Eq 8 of H. Zhao et al., Sensors 19, 4554. Each step gets half of the stride that it ends.
+
+Departures: γ counts from the thigh's mean posture and not from a stand, as in `thigh-angle`. That barely changes a
+sum of two small tangents. It is cut off at 45°, since a tangent has no bound.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+from pydantic import Field
+
+from pdr_core.plugin import CannotRun, Example, Fit, Floats, Parameters, algorithm
+from pdr_plugins.maths.length_terms import fit_factors
+from pdr_plugins.maths.steps import gait_cycles
+from pdr_plugins.maths.thigh import pendulum_reach
+
+
+class Pendulum(Parameters):
+    k_m: float = Field(1.94, ge=0, le=100)
+    """Metres of stride for each unit of the sum of tangents."""
+    b_m: float = Field(0.23, ge=0, le=100)
+    """Metres added to each stride."""
+
+
+def _terms(attitude: pa.Table, stride: pa.Table, parameters: Pendulum) -> Floats:
+    reach = pendulum_reach(attitude, gait_cycles(attitude, stride))
+    if reach is None:
+        raise CannotRun("the device does not swing like a thigh, so it is not in a trouser pocket; try length=kim")
+    return np.column_stack([parameters.k_m * reach, np.full(len(reach), parameters.b_m)]) / 2
+
+
+def _fit(examples: Sequence[Example], parameters: Pendulum) -> Fit:
+    factors, report = fit_factors(examples, lambda e: _terms(e.inputs["attitude"], e.inputs["stride"], parameters))
+    return Fit({"k_m": float(factors[0] * parameters.k_m), "b_m": float(factors[1] * parameters.b_m)}, report=report)
+
+
+@algorithm("length", "pendulum", sensors=["gyr"], fit=_fit)
+def pendulum(attitude: pa.Table, stride: pa.Table, parameters: Pendulum) -> pa.Table:
+    """Length from how far the thigh swings."""
+    return pa.table({"t_s": stride["end_s"], "length_m": _terms(attitude, stride, parameters).sum(axis=1)})

@@ -1,0 +1,28 @@
+"""The way that a device points during each step."""
+
+import numpy as np
+import pyarrow as pa
+
+from pdr_core.plugin import Floats
+from pdr_plugins.maths.angles import heading_of, horizontal, wrap_deg
+from pdr_plugins.maths.gaps import hold
+from pdr_plugins.maths.quaternion import mean_axes
+from pdr_plugins.maths.spans import Spans
+
+
+def yaw_deg(q: Floats, steps: Spans) -> Floats:
+    """What remains of each step's mean attitude when its tilt is undone by the shortest way."""
+    if not len(steps):
+        return np.empty(0)
+    axes = mean_axes(q, steps)
+    right, top, screen_up = horizontal(axes[:, :, 0]), horizontal(axes[:, :, 1]), axes[:, 2, 2]
+    # Face down there is no shortest way to face up, so the device is laid on its face. Between the two limits it keeps
+    # the side that it had, lest rocking flip it.
+    face_down = hold((screen_up < -0.85).astype(float), (screen_up < -0.85) | (screen_up > -0.4))
+    return heading_of(top + 1j * right * (1 - 2 * face_down))
+
+
+def facing_table(stride: pa.Table, heading_deg: Floats) -> pa.Table:
+    return pa.table(
+        {"t_s": stride["end_s"], "heading_deg": wrap_deg(heading_deg), "facing": np.ones(len(stride), bool)}
+    )
