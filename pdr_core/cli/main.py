@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from pdr_core.cli import batch, building, curate, demo, look, study
+from pdr_core.cli import allan, batch, building, curate, demo, look, study
 from pdr_core.cli.output import tell
 from pdr_core.errors import PdrError, UsageError, forward_warnings
 
@@ -24,6 +24,7 @@ for command in (batch.run, batch.ingest, batch.reprocess, look.inspect, look.sql
 app.command()(study.fit)
 app.command()(study.compare)
 app.command("list")(look.list_)
+app.command()(allan.allan)
 app.command()(curate.delete)
 app.command()(curate.migrate)
 app.add_typer(curate.edit, name="edit")

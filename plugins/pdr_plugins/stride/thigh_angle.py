@@ -87,5 +87,5 @@ def _shared_with_peaks(swings_s: Floats, signals: pa.Table, angle: Floats, least
     if not len(bounces):
         return swings_s, np.empty(0)
     bounces_s, wide = column(bounces, "end_s"), gait_cycles(signals, bounces).range(angle) >= least_deg
-    on_thigh = moving_mean(1.0 * wide, 1.0, _JUDGED_STEPS) >= 0.5
+    on_thigh = moving_mean(wide.astype(np.float64), 1.0, _JUDGED_STEPS) >= 0.5
     return swings_s[np.interp(swings_s, bounces_s, on_thigh) >= 0.5], bounces_s[~on_thigh]
