@@ -15,7 +15,7 @@ class Ellipsoid:
     """`(reading - centre) / radii` has length 1, give or take `misfit`.
 
     `coverage` is what the readings say about the least known mix of centre and radii, as a share of what readings in
-    every direction would say. It is 0 for a turn about one axis, and about 0.06 for half of the sphere.
+    every direction would say. It is 0 for a turn about one axis, and about 0.02 for half of the sphere.
     """
 
     centre: Floats

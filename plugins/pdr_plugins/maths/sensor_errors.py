@@ -32,7 +32,7 @@ class Resting(Parameters):
 
 class Turning(Parameters):
     min_coverage: float = Field(0.15, gt=0, le=1)
-    """How well the device must have been turned for an ellipsoid to be fitted: 1 is every way, 0.06 half the ways."""
+    """How well the device must have been turned for an ellipsoid to be fitted: 1 is every way, 0.02 half the ways."""
     max_misfit_pct: float = Field(5.0, gt=0, le=100)
     """A field that strays further from its ellipsoid was disturbed, and calibrates nothing."""
 

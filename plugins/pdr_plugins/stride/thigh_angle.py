@@ -10,7 +10,7 @@ Departures:
 - The paper gives no thresholds. These were chosen on WeAllWalk.
 - The angle is smoothed, and of peaks with no valley between them only the highest counts: a heel strike jolts a loose
   pocket into a second peak, which can come later than the paper's 0.3 s.
-- One swing alone is not a walk.
+- One swing alone is not a walk, and the small one with which the legs part or close is not a step.
 - A device in a jacket or a hand barely swings. While that is so the steps are those of `peak`, with a warning.
 """
 
@@ -26,6 +26,8 @@ from pdr_plugins.maths.steps import gait_cycles, stride_table
 from pdr_plugins.maths.thigh import LEAST_SWING_DEG, thigh_angle_deg
 from pdr_plugins.stride.peak import peak
 
+_CLOSING = 0.6
+"""A first or last swing of less than this share of the usual one is the leg leaving or joining the other."""
 _JUDGED_STEPS = 30
 """Whether the device is on a thigh is decided by a majority of this many steps."""
 
@@ -74,6 +76,9 @@ def _footfalls_s(angle: Floats, rate: float, parameters: ThighAngle) -> Floats:
         sides = np.split(walk, np.flatnonzero(np.diff(angle[walk] > 0)) + 1)
         if len(sides) > 2:
             extremes = np.array([side[np.argmax(np.abs(angle[side]))] for side in sides])
+            sizes = np.abs(angle[extremes])
+            small = sizes < _CLOSING * np.median(sizes)
+            extremes = extremes[int(small[0]) : len(extremes) - int(small[-1])]
             at = refine(np.abs(angle), extremes) / rate
             between = np.flatnonzero(angle[extremes[1:-1]] < 0) + 1
             at[between] = (at[between - 1] + at[between + 1]) / 2
