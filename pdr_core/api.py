@@ -16,17 +16,18 @@ from pdr_core.errors import InputError, PdrError, PdrWarning, StorageError, Usag
 from pdr_core.model.dossier import TABLE_FACTS
 from pdr_core.model.facts import parse_facts
 from pdr_core.reading.options import ReadOptions
+from pdr_core.reading.plans.options import parse_plan_options
 from pdr_core.reading.recording import describe, read_recording
 from pdr_core.storage import readonly
 from pdr_core.storage.archive import Archive, open_archive
 from pdr_core.storage.entries import Selection
 from pdr_core.storage.settings import Settings
 from pdr_core.workflows import curate
+from pdr_core.workflows.buildings import add_building
 from pdr_core.workflows.compare import Comparison, compare, parse_variants, select
 from pdr_core.workflows.describe import describe_algorithms
 from pdr_core.workflows.fit import Fitted, Target, fit_and_store
 from pdr_core.workflows.in_memory import Result, run_in_memory
-from pdr_core.workflows.ingest import add_building
 from pdr_core.workflows.outcome import Outcome
 from pdr_core.workflows.reprocess import Change, Stale, choose, find_stale, process_recordings
 from pdr_core.workflows.results import Output
@@ -206,8 +207,9 @@ class Pipeline:
         with readonly.query(self._archive, query, values) as answer:
             return answer.to_arrow()
 
-    def add_building(self, path: _Path) -> str:
-        return add_building(self._archive, Path(path))
+    def add_building(self, path: _Path, **options: Any) -> str:
+        """Gives the building's name. The options are the flags of `pdr building add`."""
+        return add_building(self._archive, Path(path), parse_plan_options(options)).building.name
 
     def edit_recording(self, name: str, /, *, clear: _Names = (), **facts: Any) -> None:
         curate.edit_recording(self._archive, name, parse_facts(facts), _names(clear))

@@ -25,6 +25,8 @@ from pdr_core.model.samples import Floats, Samples, Stream
 from pdr_core.model.setting import Place, Start, Truth
 from pdr_core.reading.member import Member
 from pdr_core.reading.options import ReadOptions
+from pdr_core.reading.plans.drawing import Drawing, PlanReader, Shape
+from pdr_core.reading.plans.options import PlanOptions
 from pdr_core.reading.reader import Reader
 from pdr_core.reading.sheet import Sheet
 from pdr_core.reading.source import Source
@@ -33,6 +35,7 @@ __all__ = [
     "Algorithm",
     "CannotRun",
     "Capture",
+    "Drawing",
     "Example",
     "Feature",
     "Fit",
@@ -44,9 +47,12 @@ __all__ = [
     "Parameters",
     "Place",
     "Plan",
+    "PlanOptions",
+    "PlanReader",
     "ReadOptions",
     "Reader",
     "Samples",
+    "Shape",
     "Sheet",
     "Source",
     "Stage",

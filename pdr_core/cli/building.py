@@ -1,20 +1,76 @@
 """`pdr building`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pdr_core.cli.output import tell
+from pdr_core.cli import options as flags
+from pdr_core.cli.options import Format
+from pdr_core.cli.output import print_json, print_rows, tell
+from pdr_core.errors import collect_warnings
+from pdr_core.model.building import FEATURE_KINDS
+from pdr_core.model.names import safe_name
+from pdr_core.reading.plans.options import PlanOptions
+
+if TYPE_CHECKING:
+    from pdr_core.reading.plans.survey import Survey
 
 app = typer.Typer(help="Buildings and their floor plans.", no_args_is_help=True)
 
+PlanPath = Annotated[
+    Path, typer.Argument(metavar="PATH", help="A building.toml, GeoJSON, IMDF, OSM, DXF, ROS map or picture.")
+]
+Picture = Annotated[Path | None, typer.Option("--out", metavar="FILE.svg", help="Draw what was understood here.")]
+
 
 @app.command()
-def add(path: Annotated[Path, typer.Argument(metavar="PATH", help="A building.toml.")]) -> None:
-    """Import a building, or update the one with its name."""
+@flags.plan_flags
+def add(path: PlanPath, *, out: Picture = None, form: flags.FormatOption = Format.table, options: PlanOptions) -> None:
+    """Import a building, or floors of one."""
     from pdr_core.storage.archive import open_archive
-    from pdr_core.workflows.ingest import add_building
+    from pdr_core.workflows.buildings import add_building
 
-    with open_archive() as archive:
-        tell(f"Saved the building {add_building(archive, path)!r}.")
+    with open_archive() as archive, collect_warnings() as warnings:
+        survey = add_building(archive, path, options)
+        usual = archive.settings.private_folder("drawings") / f"{safe_name(survey.building.name)}.svg"
+    _show(survey, warnings, out or usual, form)
+    tell(f"Saved the building {survey.building.name!r}. `pdr reprocess` brings its recordings up to date.")
+
+
+@app.command()
+@flags.plan_flags
+def inspect(
+    path: PlanPath, *, out: Picture = None, form: flags.FormatOption = Format.table, options: PlanOptions
+) -> None:
+    """Say what a plan holds. Nothing is stored."""
+    from pdr_core.engine.registry import installed
+    from pdr_core.reading.plans.survey import read_plan
+
+    with collect_warnings() as warnings:
+        survey = read_plan(path, installed().plan_readers, options, lambda _: None)
+    _show(survey, warnings, out, form)
+
+
+def _show(survey: "Survey", warnings: list[str], picture: Path | None, form: Format) -> None:
+    from pdr_core.drawing.plan_svg import building_svg
+    from pdr_core.workflows.buildings import describe_survey
+
+    found = describe_survey(survey)
+    for message in warnings:
+        tell(f"warning: {message}")
+    if form is Format.json:
+        print_json(found | {"warnings": warnings})
+    else:
+        where = (
+            "no origin on Earth" if found["latitude"] is None else f"origin {found['latitude']}, {found['longitude']}"
+        )
+        tell(f"{found['name']} ({found['format']}): {found['width_m']} by {found['height_m']} m, {where}.")
+        facts = ["level", "name", "elevation_m"]
+        rows = [
+            [*(f[fact] for fact in facts), *(f["features"].get(k, 0) for k in FEATURE_KINDS)] for f in found["floors"]
+        ]
+        print_rows([*facts, *FEATURE_KINDS], rows, form)
+    if picture and survey.building.plans:
+        picture.write_text(building_svg(survey.building), encoding="utf-8")
+        tell(f"Drawn in {picture}")

@@ -104,7 +104,7 @@ def plugins(
 
     registry = installed()
     if kind is Provided.readers:
-        print_records(describe.describe_readers(registry), ["name", "summary"], form)
+        print_records(describe.describe_readers(registry), ["reads", "name", "summary"], form)
     elif kind is Provided.recipes:
         print_records(describe.describe_recipes(registry), ["name", "summary"], form)
     elif form is Format.table:

@@ -12,6 +12,7 @@ import typer
 
 from pdr_core.model.facts import Facts, parse_facts
 from pdr_core.reading.options import ReadOptions
+from pdr_core.reading.plans.options import PlanOptions, parse_plan_options
 
 
 class Format(StrEnum):
@@ -88,4 +89,5 @@ def _flags_for(argument: str, kind: Any, build: Callable[[dict[str, Any]], Any])
 
 
 fact_flags = _flags_for("facts", Facts, parse_facts)
+plan_flags = _flags_for("options", PlanOptions, parse_plan_options)
 read_flags = _flags_for("options", ReadOptions, lambda parts: ReadOptions(**parts))

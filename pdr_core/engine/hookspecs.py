@@ -7,6 +7,7 @@ import pluggy
 
 from pdr_core.engine.algorithm import Algorithm
 from pdr_core.engine.stage import Stage
+from pdr_core.reading.plans.drawing import PlanReader
 from pdr_core.reading.reader import Reader
 
 PROJECT = "pdr"
@@ -28,6 +29,11 @@ def pdr_stages() -> Iterable[Stage]:  # type: ignore[empty-body]
 @hookspec
 def pdr_readers() -> Iterable[Reader]:  # type: ignore[empty-body]
     """Formats of recordings."""
+
+
+@hookspec
+def pdr_plan_readers() -> Iterable[PlanReader]:  # type: ignore[empty-body]
+    """Formats of floor plans."""
 
 
 @hookspec

@@ -15,6 +15,7 @@ from pdr_core.engine.code_digest import remember_loaded_code
 from pdr_core.engine.stage import Stage
 from pdr_core.errors import PluginError, UsageError, unknown
 from pdr_core.model.setting import Setting
+from pdr_core.reading.plans.drawing import PlanReader
 from pdr_core.reading.reader import Reader
 
 T = TypeVar("T")
@@ -109,6 +110,10 @@ class Registry:
     @functools.cached_property
     def readers(self) -> list[Reader]:
         return list(self._gather("pdr_readers", Reader, lambda reader: reader.name).values())
+
+    @functools.cached_property
+    def plan_readers(self) -> list[PlanReader]:
+        return list(self._gather("pdr_plan_readers", PlanReader, lambda reader: reader.name).values())
 
     @functools.cached_property
     def recipes(self) -> dict[str, Path]:

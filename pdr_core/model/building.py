@@ -32,17 +32,13 @@ class Plan:
         return cls(json.dumps(content, sort_keys=True, separators=(",", ":")))
 
     @cached_property
-    def _content(self) -> dict[str, Any]:
-        return json.loads(self.text)
-
-    @cached_property
     def features(self) -> tuple[Feature, ...]:
-        return tuple(Feature(**feature) for feature in self._content["features"])
+        return tuple(Feature(**feature) for feature in json.loads(self.text)["features"])
 
     @property
     def oriented(self) -> bool:
         """Whether y points north. If not, the plan is in its own metres, and north is found with the track."""
-        return self._content["oriented"]
+        return self.text.endswith("true}")  # The last key; parsing a large plan for it would slow every run.
 
     @cached_property
     def digest(self) -> str:

@@ -42,16 +42,22 @@ class Dossier:
         return self.start.located or "fixes" in self.tables
 
     @property
-    def origin(self) -> tuple[float, float] | None:
-        """Where (0, 0) is on Earth. The file's fix says so only when the walk starts there."""
+    def _given_origin(self) -> tuple[float, float] | None:
         for source in (self.building, self.facts):
             if source and source.latitude is not None and source.longitude is not None:
                 return source.latitude, source.longitude
-        framed = self.located or (self.building and self.building.plans)
-        return None if framed else self.fix
+        return None
+
+    @property
+    def origin(self) -> tuple[float, float] | None:
+        """Where (0, 0) is on Earth, if x and y are east and north. The file's fix serves when the walk starts there."""
+        plans = self.building.plans.values() if self.building else ()
+        if not all(plan.oriented for plan in plans):
+            return None
+        return self._given_origin or (None if self.located or plans else self.fix)
 
     def setting(self) -> Setting:
-        near, moment = self.origin or self.fix, self.facts.recorded_at
+        near, moment = self._given_origin or self.fix, self.facts.recorded_at
         return Setting(
             start=self.start,
             height_m=self.facts.height_m,

@@ -16,14 +16,14 @@ from pdr_core.errors import UsageError, unknown
 MAX_NAME_LENGTH = 200
 
 
-def _name(value: Any) -> str:
+def parse_name(value: Any) -> str:
     text = str(value).strip()
     if len(text) > MAX_NAME_LENGTH or any(ord(c) < 32 or "\ud800" <= c <= "\udfff" for c in text):
         raise ValueError(f"one line of text, at most {MAX_NAME_LENGTH} characters")
     return text
 
 
-def _number(low: float, high: float, expected: str, whole: bool = False) -> Callable[[Any], float]:
+def number_parser(low: float, high: float, expected: str, whole: bool = False) -> Callable[[Any], float]:
     def parse(value: Any) -> float:
         try:
             number = float(value)
@@ -58,48 +58,52 @@ def _label(vocabulary: str) -> Callable[[Any], str]:
 
 
 def _building(value: Any) -> str | Path:
-    return Path(value) if isinstance(value, os.PathLike) or str(value).lower().endswith(".toml") else _name(value)
+    return Path(value) if isinstance(value, os.PathLike) or str(value).lower().endswith(".toml") else parse_name(value)
 
 
-def _fact(parse: Callable[[Any], Any], metavar: str, meaning: str) -> Any:
+def flag(parse: Callable[[Any], Any], metavar: str, meaning: str) -> Any:
     return field(default=None, metadata={"parse": parse, "metavar": metavar, "help": meaning})
 
 
-_METRES = _number(-1e8, 1e8, "a number of metres")
+_METRES = number_parser(-1e8, 1e8, "a number of metres")
 
 
 @dataclass(frozen=True)
 class Facts:
     """A fact that is None was not given."""
 
-    recording: str | None = _fact(_name, "NAME", "The recording's name. Default: the file's stem.")
-    subject: str | None = _fact(_name, "NAME", "Who walked.")
-    height_m: float | None = _fact(
-        _number(0.5, 2.6, "a height in metres, from 0.5 to 2.6"), "M", "The walker's height."
+    recording: str | None = flag(parse_name, "NAME", "The recording's name. Default: the file's stem.")
+    subject: str | None = flag(parse_name, "NAME", "Who walked.")
+    height_m: float | None = flag(
+        number_parser(0.5, 2.6, "a height in metres, from 0.5 to 2.6"), "M", "The walker's height."
     )
-    device: str | None = _fact(_name, "NAME", "What recorded. Default: what the file says.")
-    building: str | Path | None = _fact(_building, "NAME|FILE", "A building's name, or its building.toml.")
-    floor: int | None = _fact(_number(-999, 999, "a whole number", whole=True), "LEVEL", "The floor at the start.")
-    start_t_s: float | None = _fact(
-        _number(-1e7, 1e7, "seconds from the first sample"), "S", "When the walker is at the start position."
+    device: str | None = flag(parse_name, "NAME", "What recorded. Default: what the file says.")
+    building: str | Path | None = flag(_building, "NAME|FILE", "A building's name, or its building.toml.")
+    floor: int | None = flag(number_parser(-999, 999, "a whole number", whole=True), "LEVEL", "The floor at the start.")
+    start_t_s: float | None = flag(
+        number_parser(-1e7, 1e7, "seconds from the first sample"), "S", "When the walker is at the start position."
     )
-    start_x_m: float | None = _fact(_METRES, "M", "The start position, east of the origin.")
-    start_y_m: float | None = _fact(_METRES, "M", "The start position, north of the origin.")
-    start_heading_deg: float | None = _fact(
-        _number(-360, 360, "degrees from -360 to 360"), "DEG", "Direction of travel at the start, clockwise from north."
+    start_x_m: float | None = flag(_METRES, "M", "The start position, east of the origin.")
+    start_y_m: float | None = flag(_METRES, "M", "The start position, north of the origin.")
+    start_heading_deg: float | None = flag(
+        number_parser(-360, 360, "degrees from -360 to 360"),
+        "DEG",
+        "Direction of travel at the start, clockwise from north.",
     )
-    latitude: float | None = _fact(_number(-90, 90, "degrees from -90 to 90"), "DEG", "Latitude of the origin.")
-    longitude: float | None = _fact(_number(-180, 180, "degrees from -180 to 180"), "DEG", "Longitude of the origin.")
-    recorded_at: datetime | None = _fact(
-        _moment, "TIME", "Time of the first sample, ISO 8601; UTC if it has no offset."
+    latitude: float | None = flag(number_parser(-90, 90, "degrees from -90 to 90"), "DEG", "Latitude of the origin.")
+    longitude: float | None = flag(
+        number_parser(-180, 180, "degrees from -180 to 180"), "DEG", "Longitude of the origin."
     )
-    carry: str | None = _fact(_label("CARRIES"), "CARRY", "How the device was carried: a label, which no stage reads.")
-    reference: Path | None = _fact(Path, "FILE", "Surveyed positions (t_s, x_m, y_m, floor), for metrics and fitting.")
-    true_distance_m: float | None = _fact(_number(0, 1e7, "a distance in metres"), "M", "The distance really walked.")
-    true_steps: int | None = _fact(_number(0, 1e8, "a count", whole=True), "N", "The steps really taken.")
-    true_step_times: Path | None = _fact(Path, "FILE", "A table with the t_s of each real step.")
-    true_pattern: str | None = _fact(_label("PATTERNS"), "PATTERN", "How the walker really moved.")
-    fixes: Path | None = _fact(Path, "FILE", "Known positions (t_s, x_m, y_m, floor) that stages may use.")
+    recorded_at: datetime | None = flag(_moment, "TIME", "Time of the first sample, ISO 8601; UTC if it has no offset.")
+    carry: str | None = flag(_label("CARRIES"), "CARRY", "How the device was carried: a label, which no stage reads.")
+    reference: Path | None = flag(Path, "FILE", "Surveyed positions (t_s, x_m, y_m, floor), for metrics and fitting.")
+    true_distance_m: float | None = flag(
+        number_parser(0, 1e7, "a distance in metres"), "M", "The distance really walked."
+    )
+    true_steps: int | None = flag(number_parser(0, 1e8, "a count", whole=True), "N", "The steps really taken.")
+    true_step_times: Path | None = flag(Path, "FILE", "A table with the t_s of each real step.")
+    true_pattern: str | None = flag(_label("PATTERNS"), "PATTERN", "How the walker really moved.")
+    fixes: Path | None = flag(Path, "FILE", "Known positions (t_s, x_m, y_m, floor) that stages may use.")
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}
@@ -108,20 +112,26 @@ class Facts:
         return replace(defaults, **self.given())
 
 
-def parse_facts(values: Mapping[str, Any], folder: Path | None = None) -> Facts:
-    """Check facts given as text or as values. Blank ones are dropped, and paths are taken from `folder`."""
-    parsers = {fact.name: fact.metadata["parse"] for fact in fields(Facts)}
-    parsed: dict[str, Any] = {}
+def parse_flags(kind: Any, noun: str, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Check values, given as text or not, for a dataclass whose fields are made by `flag`. Blank ones are dropped."""
+    parsers = {each.name: each.metadata["parse"] for each in fields(kind)}
+    parsed = {}
     for name, value in values.items():
         if name not in parsers:
-            raise UsageError(unknown("fact", name, parsers))
+            raise UsageError(unknown(noun, name, parsers))
         if value is None or not str(value).strip():
             continue
         try:
-            fact = parsers[name](value)
+            parsed[name] = parsers[name](value)
         except ValueError as error:
             raise UsageError(f"{name} is {value!r}; expected {error}.") from None
-        parsed[name] = (folder or Path()).absolute() / fact.expanduser() if isinstance(fact, Path) else fact
     if ("latitude" in parsed) != ("longitude" in parsed):
         raise UsageError("latitude and longitude go together: give both or neither.")
+    return parsed
+
+
+def parse_facts(values: Mapping[str, Any], folder: Path | None = None) -> Facts:
+    """Paths are taken from `folder`."""
+    parsed, base = parse_flags(Facts, "fact", values), (folder or Path()).absolute()
+    parsed.update({name: base / path.expanduser() for name, path in parsed.items() if isinstance(path, Path)})
     return Facts(**parsed)

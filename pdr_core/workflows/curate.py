@@ -16,7 +16,7 @@ from pdr_core.storage.archive import Archive
 from pdr_core.storage.entries import NAMED_FACTS, PLAIN_FACTS, among
 from pdr_core.storage.recordings import fact_columns, hold, name_is_free, save_fact_tables, update_recording
 from pdr_core.storage.uploads import delete_uploads
-from pdr_core.workflows.ingest import add_building
+from pdr_core.workflows.buildings import add_building
 from pdr_core.workflows.intake import read_fact_tables
 from pdr_schema.tables import devices, fits, recordings, subjects, uploads
 
@@ -30,7 +30,7 @@ def edit_recording(archive: Archive, name: str, facts: Facts, clear: Sequence[st
         cleared |= {"latitude": None, "longitude": None}
     tables = read_fact_tables(facts)
     if isinstance(facts.building, Path):
-        facts = replace(facts, building=add_building(archive, facts.building))
+        facts = replace(facts, building=add_building(archive, facts.building).building.name)
     with archive.transaction() as connection:
         recording_id = named.require(connection, recordings, name)
         digest = connection.execute(sa.select(recordings.c.digest).filter_by(id=recording_id)).scalar_one()

@@ -31,9 +31,11 @@ def _parameters(algorithm: Algorithm) -> dict[str, Any]:
 
 
 def describe_readers(registry: Registry) -> list[dict[str, Any]]:
+    kinds: dict[str, Any] = {"recording": registry.readers, "plan": registry.plan_readers}
     return [
-        {"name": reader.name, "summary": reader.description, "plugin": registry.provider(reader)}
-        for reader in registry.readers
+        {"reads": kind, "name": reader.name, "summary": reader.description, "plugin": registry.provider(reader)}
+        for kind, readers in kinds.items()
+        for reader in readers
     ]
 
 

@@ -16,7 +16,6 @@ from pdr_core.metrics.summary import run_metrics
 from pdr_core.model.dossier import Dossier
 from pdr_core.model.facts import Facts
 from pdr_core.model.samples import Samples, samples_digest, samples_from_table
-from pdr_core.reading.building import read_building
 from pdr_core.reading.options import ReadOptions
 from pdr_core.signals.repair import repair
 from pdr_core.workflows.intake import read_fact_tables, take_in
@@ -60,7 +59,11 @@ def run_in_memory(
         else:
             samples = _samples_of(source)
             repaired = repair(samples)
-        building = read_building(facts.building) if isinstance(facts.building, Path) else None
+        building = None
+        if isinstance(facts.building, Path):
+            from pdr_core.reading.plans.building import read_building
+
+            building = read_building(facts.building)
     dossier = Dossier(facts, building, fix, {name: functools.partial(tables.get, name) for name in tables})
     setting = dossier.setting()
     plan = plan_run(recipe, samples_digest(samples), repaired.samples, setting, {})

@@ -14,14 +14,13 @@ from pdr_core.errors import InputError, collect_warnings, warn
 from pdr_core.model.facts import Facts
 from pdr_core.model.names import safe_name
 from pdr_core.model.samples import Samples, samples_digest, samples_to_table
-from pdr_core.reading.building import read_building
 from pdr_core.reading.manifest import Item
 from pdr_core.storage import layout
 from pdr_core.storage.archive import Archive
-from pdr_core.storage.buildings import save_building
 from pdr_core.storage.entries import Entry, load_entries
 from pdr_core.storage.recordings import fact_columns, hold, save_fact_tables, unique_name, update_recording
 from pdr_core.storage.runs import storable
+from pdr_core.workflows.buildings import add_building
 from pdr_core.workflows.intake import Intake, read_fact_tables, take_in
 from pdr_core.workflows.originals import keep_original, state_of
 from pdr_schema.tables import originals, recordings
@@ -36,20 +35,12 @@ class Ingested:
     warnings: list[str]
 
 
-def add_building(archive: Archive, path: Path) -> str:
-    """Import a building.toml, and give the building's name."""
-    building = read_building(path)
-    with archive.transaction() as connection:
-        save_building(connection, building)
-    return building.name
-
-
 def with_buildings_added(archive: Archive, items: Sequence[Item]) -> list[Item]:
     """The items with each building.toml imported once and replaced by its name, or else with a problem."""
     changes: dict[Any, dict[str, str]] = {}
     for path in dict.fromkeys(item.facts.building for item in items if isinstance(item.facts.building, Path)):
         try:
-            changes[path] = {"name": add_building(archive, path)}
+            changes[path] = {"name": add_building(archive, path).building.name}
         except InputError as error:
             changes[path] = {"problem": str(error)}
     return [

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TypeVar
 
-from pdr_core.plugin import Algorithm, Reader, Stage, hookimpl
+from pdr_core.plugin import Algorithm, PlanReader, Reader, Stage, hookimpl
 from pdr_plugins.stages import STAGES
 
 T = TypeVar("T")
@@ -34,6 +34,11 @@ def pdr_algorithms() -> Iterable[Algorithm]:
 @hookimpl
 def pdr_readers() -> Iterable[Reader]:
     return _defined_in("readers", Reader)
+
+
+@hookimpl
+def pdr_plan_readers() -> Iterable[PlanReader]:
+    return _defined_in("plans", PlanReader)
 
 
 @hookimpl

@@ -3,7 +3,7 @@ import pytest
 
 from pdr_core.errors import InputError
 from pdr_core.model.building import Floor
-from pdr_core.reading.building import read_building
+from pdr_core.reading.plans.building import read_building
 from tests.walks import write_building
 
 
@@ -22,7 +22,7 @@ def test_a_plan_is_read_in_metres_from_the_origin(tmp_path):
         ("building.toml", "latitude = 48.0", "", "no origin"),
         ("building.toml", "ground.geojson", "gone.geojson", "cannot read .*gone.geojson"),
         ("building.toml", '"hall"', "hall", "not valid TOML"),
-        ("ground.geojson", "[[[10", "[[[50010", "no longitude and latitude"),
+        ("ground.geojson", "[[[10", "[[[50010", "give no longitude and latitude"),
         ("ground.geojson", '"features"', '"shapes"', "not a GeoJSON FeatureCollection"),
     ],
 )

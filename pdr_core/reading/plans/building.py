@@ -1,16 +1,15 @@
 """Read a building.toml and the GeoJSON plans that it names."""
 
-import json
 import tomllib
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from pdr_core.errors import InputError, unknown, warn
-from pdr_core.model.building import FEATURE_KINDS, Building, Feature, Floor, Plan
-from pdr_core.model.earth import to_metres
+from pdr_core.model.building import FEATURE_KINDS, Building, Floor, Plan
+from pdr_core.reading.plans.drawing import WGS84, Shape
+from pdr_core.reading.plans.geojson import decoded, read_geojson
+from pdr_core.reading.plans.shapes import about, in_degrees, make_plan
 
 
 class _Strict(BaseModel):
@@ -33,7 +32,7 @@ class _BuildingFile(_Strict):
 
 def read_building(path: Path) -> Building:
     try:
-        given = _BuildingFile.model_validate(tomllib.loads(_text(path)))
+        given = _BuildingFile.model_validate(tomllib.loads(decoded(_content(path))))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
     except ValidationError as error:
@@ -52,33 +51,25 @@ def read_building(path: Path) -> Building:
     return Building(given.name, given.latitude, given.longitude, tuple(floors), plans)
 
 
-def _text(path: Path) -> str:
+def _content(path: Path) -> bytes:
     try:
-        return path.read_text(encoding="utf-8-sig")
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', 'it is not UTF-8')}.") from None
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}.") from None
 
 
 def _read_plan(path: Path, origin: tuple[float, float]) -> Plan:
-    features = []
+    features, crs = read_geojson(_content(path), str(path))
+    shapes = []
+    for feature in features:
+        kind, name = feature.properties.get("kind"), feature.properties.get("name")
+        if kind not in FEATURE_KINDS:
+            warn(f"{path.name}: left out features of {unknown('kind', str(kind), FEATURE_KINDS)}")
+        elif feature.geometry:
+            shapes.append(Shape(kind, feature.geometry, name=None if name in (None, "") else str(name)))
+    if not shapes:
+        raise InputError(f"{path} has no feature with a known `kind`. Import it alone, with `pdr building add`.")
     try:
-        for feature in json.loads(_text(path))["features"]:
-            properties, geometry = feature.get("properties") or {}, feature.get("geometry")
-            if properties.get("kind") not in FEATURE_KINDS:
-                warn(f"{path.name}: left out features of {unknown('kind', str(properties.get('kind')), FEATURE_KINDS)}")
-            elif geometry:
-                local = {"type": geometry["type"], "coordinates": _in_metres(geometry["coordinates"], origin)}
-                name = properties.get("name")
-                features.append(Feature(properties["kind"], None if name in (None, "") else str(name), local))
-    except (ValueError, KeyError, TypeError, AttributeError, IndexError) as error:
-        raise InputError(f"{path} is not a GeoJSON FeatureCollection in WGS84 degrees: {error}.") from None
-    return Plan.of(features)
-
-
-def _in_metres(coordinates: list[Any], origin: tuple[float, float]) -> list[Any]:
-    if not coordinates or (isinstance(coordinates[0], list) and isinstance(coordinates[0][0], list)):
-        return [_in_metres(part, origin) for part in coordinates]
-    degrees = np.array(coordinates, dtype=float)[..., :2]
-    if not (np.abs(degrees) <= (180, 90)).all():
-        raise ValueError(f"{degrees.flat[0]}, {degrees.flat[1]} is no longitude and latitude")
-    return np.round(to_metres(degrees[..., 1], degrees[..., 0], origin), 3).tolist()
+        return make_plan(about(in_degrees(shapes, crs or WGS84), origin), True, path.name)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

@@ -1,0 +1,1 @@
+"""From floor plans as people have them to buildings."""

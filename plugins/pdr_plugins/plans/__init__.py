@@ -1,0 +1,1 @@
+"""Readers of floor plans, one for each format."""
