@@ -66,9 +66,9 @@ def collect_warnings() -> Iterator[list[str]]:
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """The message for a name that does not exist, with the nearest that does."""
     names = sorted(known)
-    nearest = [other for other in names if other.startswith(f"{name}_")] or difflib.get_close_matches(
-        name.lower(), names, n=1, cutoff=0.5
-    )
+    folded = {other.lower(): other for other in names}
+    nearest = [other for other in folded if other.startswith(f"{name}_")]
+    nearest = [folded[other] for other in nearest or difflib.get_close_matches(name.lower(), folded, n=1, cutoff=0.5)]
     message = f"unknown {kind} {name!r}."
     if nearest:
         message += f" Did you mean {nearest[0]!r}?"

@@ -47,7 +47,7 @@ def run_in_memory(
     if isinstance(facts.building, str):
         raise UsageError("with no catalog, a building is given as the path of its building.toml.")
     with collect_warnings() as warnings:
-        tables, fix = read_fact_tables(facts) | dict(tables), None
+        tables, fix = read_fact_tables(facts, options) | dict(tables), None
         if isinstance(source, Path):
             try:
                 intake = take_in(source, registry, options)

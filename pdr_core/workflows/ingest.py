@@ -67,7 +67,7 @@ def ingest_item(archive: Archive, item: Item, choice: Choice | None = None) -> I
     before = state_of(item.path)
     with collect_warnings() as warnings:
         intake = take_in(item.path, installed(), item.options)
-        tables = read_fact_tables(item.facts)
+        tables = read_fact_tables(item.facts, item.options)
         as_read = intake.reading.capture.samples
         digest = samples_digest(as_read)
         with archive.transaction() as connection:

@@ -23,7 +23,7 @@ Progress = Callable[[Outcome], None]
 
 def gather_items(paths: Iterable[Path], manifest: Path | None, facts: Facts, options: ReadOptions) -> list[Item]:
     """The facts and options fill in what a manifest's row leaves blank."""
-    items = [Item(path.expanduser()) for path in paths] + (read_manifest(manifest) if manifest else [])
+    items = [Item(path.expanduser()) for path in paths] + (read_manifest(manifest, options) if manifest else [])
     if not items and not manifest:
         raise UsageError("give a recording (a file, a folder or a zip), or a manifest.")
     if facts.recording and len(items) > 1:
@@ -32,7 +32,7 @@ def gather_items(paths: Iterable[Path], manifest: Path | None, facts: Facts, opt
         replace(
             item,
             facts=item.facts.over(facts),
-            options=replace(options, **{name: value for name, value in vars(item.options).items() if value}),
+            options=item.options.over(options),
         )
         for item in items
     ]

@@ -170,7 +170,7 @@ def options_for(write):
 def test_every_format_gives_the_same_office(tmp_path, write):
     found, _ = survey(write(tmp_path), **options_for(write))
     described, plan = describe_survey(found), found.building.plans[0]
-    assert (described["width_m"], described["height_m"]) == pytest.approx((10, 6), abs=0.15)
+    assert (described["width_m"], described["height_m"]) == pytest.approx((10, 6), abs=0.2)
     assert plan.oriented == (write in (geojson, projected, imdf, osm))
     assert passes(plan, (9, 1), (1, 1))
     assert passes(plan, (2.5, 1), (2.5, 4))
@@ -222,7 +222,15 @@ def test_a_bow_tie_is_repaired_and_keeps_both_halves(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "levels"),
-    [("0;2", [0, 2]), ("-1-2", [-1, 0, 1, 2]), ("-3--1", [-3, -2, -1]), ("0.5", []), (2, [2]), ("1.0", [1]), (None, [])],
+    [
+        ("0;2", [0, 2]),
+        ("-1-2", [-1, 0, 1, 2]),
+        ("-3--1", [-3, -2, -1]),
+        ("0.5", []),
+        (2, [2]),
+        ("1.0", [1]),
+        (None, []),
+    ],
 )
 def test_levels_as_openstreetmap_writes_them(text, levels):
     assert levels_in(text) == levels

@@ -20,9 +20,11 @@ def openings(lines: Sequence[Floats], swings: Sequence[Floats], walls: Sequence[
     """Doors, and walls where the windows are. A swing is an arc's centre and its two ends; all is in metres."""
     segments = np.concatenate([np.stack([line[:-1], line[1:]], axis=1) for line in lines] or [np.empty((0, 2, 2))])
     segments = segments[np.hypot(*(segments[:, 1] - segments[:, 0]).T) > 0.3]
-    panes = _window_panes(segments)
-    shapes = [Shape("wall", shapely.LineString(pane)) for pane in segments[panes]]
     swings = [swing for swing in swings if DOOR_M[0] <= np.hypot(*(swing[1] - swing[0])) <= DOOR_M[1]]
+    # The leaves of two doors that open back to back would pass for a window.
+    hinged = shapely.dwithin(shapely.points(segments), shapely.MultiPoint([swing[0] for swing in swings]), _LEAF_M)
+    panes = _window_panes(segments) & ~hinged.any(axis=1)
+    shapes = [Shape("wall", shapely.LineString(pane)) for pane in segments[panes]]
     leaves, solid = shapely.MultiLineString(list(segments)), shapely.MultiLineString(list(walls))
     for hinge, *ends in swings:
         # The door is shut along the radius that ends at a wall and has no leaf drawn on it.
