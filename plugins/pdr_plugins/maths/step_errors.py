@@ -11,6 +11,8 @@ The sizes of the errors in the hand were fitted to walks in a mall (Indoor Locat
 (IPIN 2023 Track 3). The others are round figures from the physics.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyarrow as pa
 from pydantic import Field
@@ -34,23 +36,30 @@ _LOST_RAD2 = 1.0
 """At this variance a heading says nothing, and the linear model has no more to give."""
 
 
-class StepErrors(Parameters):
-    """Each error is a standard deviation."""
+class TrackErrors(Parameters):
+    """Those of any track, however its steps were measured. Each error is a standard deviation."""
 
     start_m: float = Field(0.85, ge=0, le=1e4)
     """Error of a given start position, on each axis."""
     start_heading_deg: float = Field(6.0, ge=0, le=180)
     """Error of a given start heading."""
+    heading_bias_deg: float = Field(6.8, ge=0, le=180)
+    """Error of north that lasts the whole walk, in the usual field of a building."""
+    unseen_speed_mps: float = Field(1.5, ge=0, le=100)
+    """The 95 % ellipse grows at this speed through a hole in the recording."""
+    inflation: float = Field(1.0, gt=0, le=100)
+    """Multiplies every error but a hole's: above 1 if the ellipses miss your surveyed points too often."""
+
+
+class StepErrors(TrackErrors):
     step_m: float = Field(0.18, ge=0, le=10)
     """Error of one step on each axis, unrelated to the next."""
     scale_pct: float = Field(9.0, ge=0, le=100)
     """Error of length that lasts the whole walk."""
     scale_wander_pct: float = Field(4.0, ge=0, le=100)
     """Error of length that comes and goes."""
-    heading_bias_deg: float = Field(6.8, ge=0, le=180)
-    """Error of north that lasts the whole walk, in the usual field of a building."""
     heading_wander_deg: float = Field(4.0, ge=0, le=180)
-    """Error of heading that comes and goes, in the same field."""
+    """Error of heading that comes and goes, in the usual field of a building."""
     wander_s: float = Field(40.0, gt=0)
     """How long the errors that come and go last."""
     drift_deg: float = Field(5.0, ge=0, le=180)
@@ -59,18 +68,20 @@ class StepErrors(Parameters):
     """Further error of heading for as long as the device stays in one carry other than the hand."""
     carry_scale_pct: float = Field(8.0, ge=0, le=100)
     """Further error of length in such a carry."""
-    unseen_speed_mps: float = Field(1.5, ge=0, le=100)
-    """The 95 % ellipse grows at this speed through a hole in the recording."""
-    inflation: float = Field(1.0, gt=0, le=100)
-    """Multiplies every error but a hole's: above 1 if the ellipses miss your surveyed points too often."""
 
 
 def with_covariance(
-    track: pa.Table, signals: pa.Table, attitude: pa.Table | None, north: North, start: Start, errors: StepErrors
+    track: pa.Table,
+    signals: pa.Table,
+    attitude: pa.Table | None,
+    north: North,
+    start: Start,
+    errors: StepErrors,
+    more: Sequence[Cause] = (),
 ) -> pa.Table:
     """The track with its three columns of covariance. `north` is that of the headings, before any start heading."""
     t_s = column(track, "t_s")
-    causes = causes_of_error(track, signals, attitude, north, start, errors)
+    causes = [*causes_of_error(track, signals, attitude, north, start, errors), *more]
     steps = between_start_and_row(t_s, start.t_s, np.sign(column(track, "length_m")))
     round_m2 = max(errors.start_m * start.located, _SWAY_M) ** 2 + errors.step_m**2 * steps
     round_m2 = errors.inflation**2 * round_m2 + unseen_m2(t_s, signals, start.t_s, errors.unseen_speed_mps)

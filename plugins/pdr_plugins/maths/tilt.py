@@ -31,7 +31,7 @@ def level_attitude(acc: Floats, gyr: Floats, rate_hz: float, cutoff_hz: float, s
     rates = np.zeros_like(gyr)
     for stretch in stretches:
         rates[stretch] = gyr[stretch]
-    q, force = _strapdown(rates, np.ascontiguousarray(acc), 1 / rate_hz)
+    q, force = strapdown(rates, np.ascontiguousarray(acc), 1 / rate_hz)
     gravity = np.zeros_like(force)
     for stretch in stretches:
         gravity[stretch] = low_pass(force[stretch], rate_hz, cutoff_hz)
@@ -49,7 +49,7 @@ def bias_against_gravity(level: Floats, gyr: Floats, rate_hz: float, cutoff_hz: 
     whole = seconds.min(known.astype(float)) > 0
     if whole.sum() < 1 / cutoff_hz:
         return np.zeros(3)
-    free, _ = _strapdown(np.ascontiguousarray(gyr), gyr, 1 / rate_hz)
+    free, _ = strapdown(np.ascontiguousarray(gyr), gyr, 1 / rate_hz)
     before, after = (multiply(level[at], conjugate(free[at])) for at in (first, first + size))
     correction = multiply(after, conjugate(before))[whole]
     drift = -2 * correction[:, 1:3] * np.sign(correction[:, :1]) * rate_hz / size
@@ -61,7 +61,7 @@ def bias_against_gravity(level: Floats, gyr: Floats, rate_hz: float, cutoff_hz: 
 
 
 @compiled
-def _strapdown(gyr: Floats, acc: Floats, interval_s: float) -> tuple[Floats, Floats]:
+def strapdown(gyr: Floats, acc: Floats, interval_s: float) -> tuple[Floats, Floats]:
     """The rotation since the first sample, and the acceleration in the axes that the device had then."""
     turns, force = np.empty((len(gyr), 4)), np.empty((len(gyr), 3))
     q, half = (1.0, 0.0, 0.0, 0.0), interval_s / 2
