@@ -1,0 +1,175 @@
+"""Length from the walker's height, cadence and bounce: one model for every carry, with or without a gyroscope.
+
+People lengthen and quicken their steps together, so the usual cadence of a stretch of walking sets its usual step. The
+bounce says less there, since it also depends on who carries the device and how. But a step that bounces less than its
+neighbours is shorter, and so is one that breaks their rhythm or turns. Running has a length of its own, and on stairs a
+step is a tread. The logarithm of the length is linear in these terms.
+
+docs/models/cadence-bounce.md says what the coefficients were fitted on, and how well they do.
+"""
+
+import functools
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from pydantic import Field
+
+from pdr_core.plugin import Example, Fit, Floats, InputError, Parameters, Weights, algorithm, column, warn
+from pdr_plugins.maths.length_regression import Lesson, known_legs, regress
+from pdr_plugins.maths.stairs import on_stairs
+from pdr_plugins.maths.step_motion import StepMotion, step_motion, usual
+from pdr_plugins.maths.steps import step_labels
+
+_SHIPPED = Path(__file__).with_name("cadence_bounce.npz")
+
+# The step about which the model is written.
+_HEIGHT_M, _WALKING_M, _RUNNING_M, _STEP_S, _RISE_M = 1.7, 0.7, 1.0, 0.55, 0.04
+_HEIGHT_POWER = 0.75
+"""Between the 1 of similar bodies and the 0.5 that ten walkers of known height suggest."""
+_BRISK_STEP_S = 0.5
+_NEIGHBOURS = 30
+_SWAY_RAD, _SHARPEST_TURN_RAD = 0.03, 0.5
+_RUNNING_FROM_S, _RUNNING_BY_S = 0.46, 0.41
+_RUNNING_FROM_MPS2, _RUNNING_BY_MPS2 = 4.0, 5.5
+_UNUSUAL_SHARES = {"backward": 0.8, "left": 0.6, "right": 0.6}
+
+# Each term's coefficient before any data, and how firmly it is held there.
+_TERMS = {
+    "walking": (0.0, 1e-5),
+    "cadence": (0.5, 1e-5),
+    "bounce": (0.0, 1e-5),
+    "brisk": (0.0, 1e-5),
+    "hurried": (0.0, 1e-5),
+    "lagging": (0.0, 1e-5),
+    "weak": (0.0, 1e-5),
+    "turning": (0.0, 1e-5),
+    "running": (0.0, 1e-2),
+    "running_turning": (0.0, 1e-5),
+}
+_FEWEST_WALKS, _FEWEST_GROUPS = 20, 4
+
+
+class CadenceBounce(Parameters):
+    k: float = Field(1.0, ge=0.05, le=20)
+    """Multiplies every step but those on stairs. `pdr fit length` makes it a walker's own."""
+    assumed_height_m: float = Field(1.66, ge=0.5, le=2.5)
+    """The walker's height when nobody gave it: about the mean of the world's adults."""
+    tread_m: float = Field(0.3, ge=0, le=2)
+    """The length of a step on stairs. With 0, they count as level steps."""
+
+
+@functools.cache
+def _shipped() -> Weights:
+    with np.load(_SHIPPED, allow_pickle=False) as arrays:
+        return dict(arrays)
+
+
+def _ramp(values: Floats, zero: float, one: float) -> Floats:
+    return np.clip((values - zero) / (one - zero), 0, 1)
+
+
+def _terms(motion: StepMotion) -> tuple[Floats, Floats]:
+    """A column for each of `_TERMS`, and how far each step is a running one."""
+    running = _ramp(usual(motion.step_s, 2), _RUNNING_FROM_S, _RUNNING_BY_S)
+    running *= _ramp(usual(motion.bounce_mps2, 2), _RUNNING_FROM_MPS2, _RUNNING_BY_MPS2)
+    cadence = np.clip(np.log(_STEP_S / motion.step_s), -0.8, 0.4)
+    bounce = np.log(np.clip(motion.rise_m / _RISE_M, 0, 3) + 0.05)
+    usual_cadence, usual_bounce, walked = cadence.copy(), bounce.copy(), running < 0.5
+    usual_cadence[walked], usual_bounce[walked] = (
+        usual(cadence[walked], _NEIGHBOURS),
+        usual(bounce[walked], _NEIGHBOURS),
+    )
+    turning = np.clip(np.abs(motion.turn_rad) - _SWAY_RAD, 0, _SHARPEST_TURN_RAD)
+    walking = {
+        "walking": np.ones(len(cadence)),
+        "cadence": usual_cadence,
+        "bounce": usual_bounce,
+        "brisk": np.maximum(cadence - np.log(_STEP_S / _BRISK_STEP_S), 0),
+        "hurried": np.clip(cadence - usual_cadence, 0, 0.3),
+        "lagging": np.maximum(usual_cadence - cadence, 0),
+        "weak": np.maximum(usual_bounce - bounce, 0),
+        "turning": turning,
+    }
+    terms = {name: (1 - running) * term for name, term in walking.items()}
+    terms |= {"running": running, "running_turning": running * turning}
+    return np.column_stack([terms[name] for name in _TERMS]), running
+
+
+def _lesson_parts(
+    signals: pa.Table, stride: pa.Table, pattern: pa.Table | None, height_m: float | None, parameters: CadenceBounce
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """For each step: its terms, its length when they count for nothing, whether it is level, and its turn."""
+    motion = step_motion(signals, stride)
+    terms, running = _terms(motion)
+    stature = ((height_m or parameters.assumed_height_m) / _HEIGHT_M) ** _HEIGHT_POWER
+    base_m = stature * _WALKING_M * (_RUNNING_M / _WALKING_M) ** running
+    labels = step_labels(pattern, "pattern", stride)
+    for name, share in _UNUSUAL_SHARES.items():
+        base_m[labels == name] *= share
+    level = ~on_stairs(signals, stride, pattern) | (parameters.tread_m == 0)
+    return terms * level[:, None], np.where(level, base_m, parameters.tread_m), level.astype(float), motion.turn_rad
+
+
+def _coefficients(weights: Weights | None) -> Floats:
+    return np.array([float((weights or _shipped())[name]) for name in _TERMS])
+
+
+def _fit(examples: Sequence[Example], parameters: CadenceBounce, scope: str = "subject") -> Fit:
+    """For everyone, all the coefficients from scratch; for a subject or a device, only `k`."""
+    lessons, levels, groups = [], [], set()
+    for example in examples:
+        inputs = example.inputs
+        if len(inputs["stride"]):
+            terms, base_m, level, turn_rad = _lesson_parts(
+                inputs["signals"], inputs["stride"], inputs.get("pattern"), inputs.get("height_m"), parameters
+            )
+            if level.any() and (legs := known_legs(example, turn_rad)):
+                lessons.append(Lesson(terms, base_m, legs, example.truth.distance_m is not None))
+                levels.append(level)
+                groups.add(example.group)
+    if not lessons:
+        raise InputError(
+            "no recording has both level steps and a known length. Give true_distance_m or a reference for a walk."
+        )
+    report = {"walks": len(lessons), "distance_m": sum(lesson.distance_m for lesson in lessons)}
+    if scope == "everyone":
+        if len(lessons) >= _FEWEST_WALKS and len(groups) >= _FEWEST_GROUPS:
+            prior, firmness = np.array(list(_TERMS.values())).T
+            coefficients, errors = regress(lessons, prior, firmness)
+            weights = {name: np.array(value) for name, value in zip(_TERMS, coefficients, strict=True)}
+            return Fit({"k": 1.0}, weights, report | {"error_after_pct": 100 * np.abs(errors).mean()})
+        warn(
+            f"Training the length model takes {_FEWEST_WALKS} walks of known length by {_FEWEST_GROUPS} people, so "
+            f"only its scale k was fitted to these {len(lessons)}."
+        )
+    coefficients = _coefficients(examples[0].inputs.get("weights"))
+    true_m = np.array([lesson.distance_m for lesson in lessons])
+
+    def found_m(k: float) -> Floats:
+        return np.array([lesson.found_m(coefficients, k**level) for lesson, level in zip(lessons, levels, strict=True)])
+
+    # Treads do not scale, so it takes a few rounds.
+    k = 1.0
+    for _ in range(20):
+        k *= true_m.sum() / found_m(k).sum()
+    before, after = (100 * np.abs(found_m(scale) / true_m - 1).mean() for scale in (parameters.k, k))
+    return Fit({"k": float(k)}, report=report | {"error_before_pct": before, "error_after_pct": after})
+
+
+@algorithm("length", "cadence-bounce", files=[_SHIPPED], fit=_fit)
+def cadence_bounce(
+    signals: pa.Table,
+    stride: pa.Table,
+    parameters: CadenceBounce,
+    pattern: pa.Table | None = None,
+    height_m: float | None = None,
+    weights: Weights | None = None,
+) -> pa.Table:
+    """Length from height, cadence and bounce, in any carry; also for running, turns and stairs."""
+    length_m = np.empty(0)
+    if len(stride):
+        terms, base_m, level, _ = _lesson_parts(signals, stride, pattern, height_m, parameters)
+        length_m = parameters.k**level * base_m * np.exp(terms @ _coefficients(weights))
+    return pa.table({"t_s": column(stride, "end_s"), "length_m": length_m})
