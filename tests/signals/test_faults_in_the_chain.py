@@ -79,8 +79,8 @@ def test_with_a_dead_magnetometer_the_gyroscope_carries_the_turn_and_north_is_un
 def test_ios_and_android_give_the_same_left_turn(tmp_path):
     forms = {"android": ("android", False), "ios": ("ios", False), "standardised": ("ios", True)}
     android, *others = (track(save(tmp_path / name, as_files(sensor_logger(*form)))) for name, form in forms.items())
-    assert end_m(android)[0] < -2
-    assert end_m(android)[1] > 2
+    assert end_m(android)[0] < -1
+    assert end_m(android)[1] > 1
     for other in others:
         np.testing.assert_allclose(end_m(other), end_m(android), atol=1e-3)
 

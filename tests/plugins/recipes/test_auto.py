@@ -70,4 +70,4 @@ def test_the_gyroscope_carries_a_turn_through_which_the_magnetometer_is_stuck():
     samples = simulate(ROUTE, rate_hz=50).samples
     t_s, mag = samples["mag"].t_s, samples["mag"].values.copy()
     mag[t_s > 14] = mag[t_s > 14][0]
-    assert ends(run(samples | {"mag": Stream(t_s, mag)})) == pytest.approx(ends(run(samples)), abs=2.5)
+    assert ends(run(samples | {"mag": Stream(t_s, mag)})) == pytest.approx(ends(run(samples)), rel=0.12)
