@@ -1,7 +1,8 @@
 """The complementary filter: the gyroscope's rate, corrected by a PI controller on the error of tilt.
 
 Eq 9 to 11 of G. Zhao et al., An improved pedestrian dead reckoning algorithm based on smartphone built-in MEMS sensors,
-with its gains. The magnetometer takes no part in the filter, so the heading drifts.
+with its gains. The magnetometer takes no part in the filter, so the heading drifts. Waving the device about, or
+walking in circles, teaches the integral a false bias; `integral_per_s2 = 0` avoids that.
 
 Departures:
 - The paper starts flat and facing north. Here the start comes from gravity, and from the field if there is one.

@@ -18,7 +18,7 @@ from pydantic import Field
 
 from pdr_core.plugin import CannotRun, Example, Fit, Floats, algorithm, column, warn
 from pdr_plugins.length.kim import Kim, kim
-from pdr_plugins.length.pendulum import Pendulum, pendulum
+from pdr_plugins.length.pendulum import OFF_THIGH, Pendulum, pendulum_terms
 from pdr_plugins.maths.length_terms import fit_factors
 
 
@@ -32,9 +32,9 @@ class PendulumKim(Pendulum):
 def _terms(signals: pa.Table, attitude: pa.Table, stride: pa.Table, parameters: PendulumKim) -> Floats:
     by_kim = column(kim(signals, stride, Kim(k=parameters.kim_k), attitude), "length_m")
     try:
-        by_pendulum = column(pendulum(attitude, stride, parameters), "length_m")
+        by_pendulum = pendulum_terms(attitude, stride, parameters).sum(axis=1)
     except CannotRun:
-        warn("The device does not swing like a thigh, so step lengths come from its acceleration alone.")
+        warn(OFF_THIGH)
         return np.column_stack([np.zeros_like(by_kim), by_kim])
     return np.column_stack([parameters.pendulum_share * by_pendulum, (1 - parameters.pendulum_share) * by_kim])
 

@@ -47,6 +47,13 @@ def test_a_recipe_runs_with_two_sensors_no_facts_and_no_ritual(recipe):
     assert set(result.skipped) == ({"floor", "map_matching"} if recipe == "pocket-3d" else set())
 
 
+@pytest.mark.parametrize("recipe", ["pocket", "pocket-3d"])
+def test_a_pocket_recipe_runs_off_the_thigh_and_says_so(recipe):
+    result = api.track(corner("neck").samples, recipe=recipe)
+    assert_is_the_corner(result)
+    assert sum("like a thigh" in warning for warning in result.warnings) == 2
+
+
 def test_pocket_3d_climbs_a_floor():
     walk = simulate([Stand(3), Walk(10), Stairs(1), Walk(10)], carry="front-pocket", rate_hz=50)
     assert api.track(walk.samples, recipe="pocket-3d").trajectory["z_m"][-1].as_py() == pytest.approx(3.5, abs=0.5)
