@@ -45,7 +45,9 @@ def pendulum_terms(attitude: pa.Table, stride: pa.Table, parameters: Pendulum) -
 
 
 def _fit(examples: Sequence[Example], parameters: Pendulum) -> Fit:
-    factors, report = fit_factors(examples, lambda e: pendulum_terms(e.inputs["attitude"], e.inputs["stride"], parameters))
+    factors, report = fit_factors(
+        examples, lambda e: pendulum_terms(e.inputs["attitude"], e.inputs["stride"], parameters)
+    )
     return Fit({"k_m": float(factors[0] * parameters.k_m), "b_m": float(factors[1] * parameters.b_m)}, report=report)
 
 
