@@ -39,11 +39,11 @@ _LOST_RAD2 = 1.0
 class TrackErrors(Parameters):
     """Those of any track, however its steps were measured. Each error is a standard deviation."""
 
-    start_m: float = Field(0.85, ge=0, le=1e4)
+    start_m: float = Field(1.1, ge=0, le=1e4)
     """Error of a given start position, on each axis."""
     start_heading_deg: float = Field(6.0, ge=0, le=180)
     """Error of a given start heading."""
-    heading_bias_deg: float = Field(6.8, ge=0, le=180)
+    heading_bias_deg: float = Field(7.2, ge=0, le=180)
     """Error of north that lasts the whole walk, in the usual field of a building."""
     unseen_speed_mps: float = Field(1.5, ge=0, le=100)
     """The 95 % ellipse grows at this speed through a hole in the recording."""
@@ -52,7 +52,7 @@ class TrackErrors(Parameters):
 
 
 class StepErrors(TrackErrors):
-    step_m: float = Field(0.18, ge=0, le=10)
+    step_m: float = Field(0.11, ge=0, le=10)
     """Error of one step on each axis, unrelated to the next."""
     scale_pct: float = Field(9.0, ge=0, le=100)
     """Error of length that lasts the whole walk."""
