@@ -19,6 +19,8 @@ from pdr_core.workflows.outcome import Outcome
 _SHOWN = {"steps": None, "distance_m": 1, "duration_s": 1, "speed_mps": 2, "return_error_m": 1, "mean_error_m": 2}
 """The metrics in the table, with their decimals."""
 _LOG_EVERY_S = 5
+_REPEATS = 3
+"""How often a batch tells one warning before it only counts it."""
 
 
 @contextlib.contextmanager
@@ -36,11 +38,14 @@ def progress(total: int) -> Iterator[Callable[[Outcome], None]]:
         disable=total < 2 or not sys.stderr.isatty(),
     )
     task, logged = bar.add_task("", total=total), time.monotonic()
+    told = Counter[str]()
 
     def advance(outcome: Outcome) -> None:
         nonlocal logged
+        told.update(outcome.warnings)
         for message in outcome.warnings:
-            tell(f"warning: {outcome.recording or outcome.source}: {message}")
+            if told[message] <= _REPEATS:
+                tell(f"warning: {outcome.recording or outcome.source}: {message}")
         if outcome.error:
             tell(f"error: {outcome.source}: {outcome.error}")
         bar.update(task, advance=1, refresh=True)
@@ -51,13 +56,17 @@ def progress(total: int) -> Iterator[Callable[[Outcome], None]]:
 
     with contextlib.nullcontext() if bar.disable else bar:
         yield advance
+    for message, count in told.items():
+        if count > _REPEATS:
+            tell(f"warning: {count - _REPEATS} more: {message}")
 
 
 def finish(outcomes: Sequence[Outcome], form: Format) -> None:
     """Print the results, and exit with 1 if any failed."""
     for problem in installed().problems:
         tell(f"warning: {problem}")
-    for (stage, reason), count in Counter(pair for outcome in outcomes for pair in outcome.skipped.items()).items():
+    untold = (p for o in outcomes for p in o.skipped.items() if not any(p[1] in told for told in o.warnings))
+    for (stage, reason), count in Counter(untold).items():
         tell(f"note: {stage} was skipped{f' for {count} recording(s)' if len(outcomes) > 1 else ''}: {reason}")
     good = [outcome for outcome in outcomes if outcome.ok]
     if form is Format.json:

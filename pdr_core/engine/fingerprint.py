@@ -53,11 +53,8 @@ class Task:
 
 @dataclass(frozen=True)
 class RunPlan:
-    """`outputs` has the fingerprint of each table that can exist at the end."""
-
-    recipe: str
+    recipe: Recipe
     tasks: tuple[Task, ...]
-    outputs: Mapping[str, str]
 
 
 def digest(value: Any) -> str:
@@ -97,7 +94,7 @@ def plan_run(recipe: Recipe, identity: str, sensors: Collection[str], setting: S
         else:
             # The earlier table of this name counts too: it stands if the algorithm finds that it cannot run.
             known[output] = digest([task.fingerprint, known.get(output)])
-    return RunPlan(recipe.name, tuple(tasks), known)
+    return RunPlan(recipe, tuple(tasks))
 
 
 def _lacks(

@@ -65,9 +65,12 @@ class Step:
 
 @dataclass(frozen=True)
 class Recipe:
+    """A skipped stage is a warning, since the method is then not the one named, unless `skips_are_usual`."""
+
     name: str
     description: str
     steps: tuple[Step, ...]
+    skips_are_usual: bool = False
 
 
 def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
@@ -87,7 +90,7 @@ def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
 def resolve(choice: Choice, registry: Registry) -> Recipe:
     """Look up and check every name and value, so that a wrong call is refused before anything runs."""
     document = _document(choice, registry)
-    description = str(document.pop("description", ""))
+    description, skips_are_usual = str(document.pop("description", "")), bool(document.pop("skips_are_usual", False))
     for key in [*document, *choice.overrides]:
         registry.stage(key.partition(".")[0])
     steps = []
@@ -106,7 +109,7 @@ def resolve(choice: Choice, registry: Registry) -> Recipe:
         elif overrides:
             raise UsageError(f"{name}.{next(iter(overrides))} is set, but no algorithm does {name} in {choice.name}.")
     _require_a_track(choice.name, steps)
-    return Recipe(choice.name, description, tuple(steps))
+    return Recipe(choice.name, description, tuple(steps), skips_are_usual)
 
 
 def _document(choice: Choice, registry: Registry) -> dict[str, Any]:

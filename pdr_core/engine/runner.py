@@ -5,7 +5,7 @@ import json
 import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -123,6 +123,9 @@ def execute(plan: RunPlan, inputs: Inputs, cache: StageCache | None = None) -> E
     for task in plan.tasks:
         reason = inputs.lacks(task)
         result = StageResult(task, "skipped", reason=reason) if reason else _reuse_or_run(task, inputs, cache)
+        if result.status == "skipped" and not plan.recipe.skips_are_usual:
+            warning = f"{task.stage.name} was skipped: {result.reason}"
+            result = replace(result, warnings=(*result.warnings, warning))
         execution.stages.append(result)
         if result.status == "failed":
             execution.error = result.reason

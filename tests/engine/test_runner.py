@@ -64,6 +64,12 @@ def test_a_stage_that_lacks_a_sensor_is_skipped_and_the_track_stands():
     assert "z_m" not in without.trajectory.column_names
 
 
+def test_a_skip_is_a_warning_in_a_papers_recipe_but_not_in_auto():
+    samples = corner_walk(sensors=("acc", "gyr")).samples
+    assert "floor was skipped: needs a barometer" in api.track(samples, recipe="pocket-3d").warnings
+    assert not any("skipped" in message for message in api.track(samples, set={"floor": "barometer"}).warnings)
+
+
 def test_a_stage_that_lacks_a_fact_is_skipped():
     walled = algorithm("map_matching", "walled")(lambda track, plans: track)
     assert track(walled).skipped["map_matching"] == "needs a floor plan"
