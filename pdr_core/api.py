@@ -26,9 +26,12 @@ from pdr_core.workflows import curate
 from pdr_core.workflows.buildings import add_building
 from pdr_core.workflows.compare import Comparison, compare, parse_variants, select
 from pdr_core.workflows.describe import describe_algorithms
+from pdr_core.workflows.export import export, format_of
+from pdr_core.workflows.files import replace_file
 from pdr_core.workflows.fit import Fitted, Target, fit_and_store
 from pdr_core.workflows.in_memory import Result, run_in_memory
 from pdr_core.workflows.outcome import Outcome
+from pdr_core.workflows.report import write_report
 from pdr_core.workflows.reprocess import Change, Stale, choose, find_stale, process_recordings
 from pdr_core.workflows.results import Output
 from pdr_core.workflows.run import gather_items, run_items
@@ -137,10 +140,11 @@ class Pipeline:
         set: Overrides | None = None,
         out: _Path | None = None,
         stage_tables: bool = False,
+        report: bool = False,
         jobs: int | None = None,
         **facts: Any,
     ) -> list[Outcome]:
-        output = Output.of(Path(out) if out else None, stage_tables)
+        output = Output.of(Path(out) if out else None, stage_tables, report)
         return self._batch(paths, manifest, _choice(recipe, set, installed()), output, jobs, facts)
 
     def _batch(
@@ -201,6 +205,22 @@ class Pipeline:
         """Each recipe may be followed by overrides, as in `"auto length=kim"`."""
         variants = parse_variants([os.fspath(recipe) for recipe in recipes], {})
         return compare(self._archive, variants, select(self._archive, _selection(filters)), jobs)
+
+    def report(
+        self, recording: str, out: _Path | None = None, *, run: int | None = None, figure: str | None = None
+    ) -> Path:
+        """Write the report as HTML, or the `track` or `time` figure as PNG, SVG or PDF, and give the file's path."""
+        return write_report(self._archive, recording, Path(out) if out else None, run, figure)
+
+    def export(
+        self, recording: str, out: _Path | None = None, *, format: str | None = None, run: int | None = None
+    ) -> bytes:
+        """The trajectory as csv, parquet, geojson, gpx or tum. It is also written to `out`, if that is given."""
+        path = Path(out).expanduser() if out else None
+        content = export(self._archive, recording, format_of(format, path), run).content
+        if path:
+            replace_file(path, content)
+        return content
 
     def sql(self, query: str, *values: Any) -> pa.Table:
         """Read-only. Each `%s` in the query stands for one of `values`."""

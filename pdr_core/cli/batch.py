@@ -28,6 +28,7 @@ def run(
     settings: flags.Set = None,
     out: flags.Out = None,
     stage_tables: flags.StageTables = False,
+    report: flags.Report = None,
     jobs: flags.Jobs = None,
     form: flags.FormatOption = Format.table,
     facts: Facts,
@@ -42,7 +43,8 @@ def run(
 
     choice = Choice.of(recipe, installed()).overridden(parse_overrides(settings or ()))
     recipe_of(choice)
-    _run(gather_items(paths or (), manifest, facts, options), choice, Output.of(out, stage_tables), jobs, form)
+    items = gather_items(paths or (), manifest, facts, options)
+    _run(items, choice, Output.of(out, stage_tables, len(items) == 1 if report is None else report), jobs, form)
 
 
 @flags.read_flags
@@ -90,6 +92,7 @@ def reprocess(
     ] = False,
     out: flags.Out = None,
     stage_tables: flags.StageTables = False,
+    report: Annotated[bool, typer.Option("--report", help="Write report.html, in --out or else PDR_HOME.")] = False,
     jobs: flags.Jobs = None,
     form: flags.FormatOption = Format.table,
 ) -> None:
@@ -104,7 +107,7 @@ def reprocess(
 
     change = Change(Choice.of(recipe, installed()) if recipe else None, parse_overrides(settings or ()) or None)
     selection = Selection.of({"recording": recording, "subject": subject, "device": device, "building": building})
-    output = Output.of(out, stage_tables)
+    output = Output.of(out, stage_tables, report)
     with open_archive() as archive:
         stale = find_stale(archive, selection, change, retry_failed)
         if not stale:

@@ -36,7 +36,7 @@ def demo(out: flags.Out = None) -> None:
         write_csv(walk.truth.reference, reference)
         facts = Facts(subject="demo-walker", height_m=1.75, device="simulator", reference=reference)
         with progress(1) as advance:
-            outcomes = run_items(archive, [Item(file, facts)], Choice(), Output.of(out, False), 1, advance)
+            outcomes = run_items(archive, [Item(file, facts)], Choice(), Output.of(out, False, True), 1, advance)
         finish(outcomes, Format.table)
         # The name has a suffix if the user already had a recording called demo.
         query = _QUERY.replace("'demo'", f"'{outcomes[0].recording}'")

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from pdr_core.cli import allan, batch, building, curate, demo, look, study
+from pdr_core.cli import allan, batch, building, curate, demo, look, show, study
 from pdr_core.cli.output import tell
 from pdr_core.errors import PdrError, UsageError, forward_warnings
 
@@ -21,6 +21,8 @@ app = typer.Typer(
 )
 for command in (batch.run, batch.ingest, batch.reprocess, look.inspect, look.sql, look.plugins, demo.demo):
     app.command()(command)
+app.command()(show.report)
+app.command()(show.export)
 app.command()(study.fit)
 app.command()(study.compare)
 app.command("list")(look.list_)

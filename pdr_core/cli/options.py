@@ -47,6 +47,12 @@ Set = Annotated[
 ]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write DIR/<recording>/trajectory.csv and metrics.json.")]
 StageTables = Annotated[bool, typer.Option("--stage-tables", help="With --out, also write <stage>.parquet.")]
+Report = Annotated[
+    bool | None,
+    typer.Option(
+        "--report/--no-report", help="Write report.html, in --out or else PDR_HOME. Default: if one recording."
+    ),
+]
 Recordings = Annotated[list[str] | None, _names("recording")]
 Subjects = Annotated[list[str] | None, _names("subject")]
 Devices = Annotated[list[str] | None, _names("device")]

@@ -83,6 +83,8 @@ def finish(outcomes: Sequence[Outcome], form: Format) -> None:
             for o in good
         ]
         print_rows(["recording", *names, *north], rows, form)
+    for report in dict.fromkeys(outcome.report for outcome in good if outcome.report):
+        tell(f"report: {report}")
     if len(good) < len(outcomes):
         if len(outcomes) > 1:
             tell(f"{len(outcomes) - len(good)} of {len(outcomes)} failed.")

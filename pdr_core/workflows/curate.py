@@ -18,6 +18,7 @@ from pdr_core.storage.recordings import fact_columns, hold, name_is_free, save_f
 from pdr_core.storage.uploads import delete_uploads
 from pdr_core.workflows.buildings import add_building
 from pdr_core.workflows.intake import read_fact_tables
+from pdr_core.workflows.kept_reports import forget_reports
 from pdr_schema.tables import devices, fits, recordings, subjects, uploads
 
 _COLUMN_OF = {name: name for name in (*PLAIN_FACTS, *TABLE_FACTS)} | {name: f"{name}_id" for name in NAMED_FACTS}
@@ -102,6 +103,7 @@ def delete(archive: Archive, names: Sequence[str], subject_names: Sequence[str],
         weights -= {None, *connection.scalars(sa.select(fits.c.weights))}
     # Files go after the commit, so that the catalog never points at one that is gone.
     for digest in digests:
+        forget_reports(archive, digest)
         with archive.transaction() as connection:
             if hold(connection, digest) is None:
                 archive.store.delete_folder(layout.recording_folder(digest))

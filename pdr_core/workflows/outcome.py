@@ -11,7 +11,8 @@ from pdr_core.errors import PdrError, StorageError
 class Outcome:
     """`source` is the file, or the recording's name when no file was read. `skipped` gives the reason for each stage.
 
-    `transient` marks an error of the machine or the database, which may be gone at the next try.
+    `transient` marks an error of the machine or the database, which may be gone at the next try. `report` is the path
+    of the report, if one was written.
     """
 
     source: str
@@ -24,6 +25,7 @@ class Outcome:
     warnings: Sequence[str] = ()
     skipped: Mapping[str, str] = field(default_factory=dict)
     reused: Sequence[str] = ()
+    report: str | None = None
 
     @property
     def ok(self) -> bool:

@@ -164,9 +164,7 @@ def _process(archive: Archive, recording_id: int, output: Output | None) -> Outc
             return None
         run = compute(archive, entry, entry.choice)
         outcome = record(archive, entry, run)
-        if output:
-            output.write(entry.name, run)
-        return outcome
+        return output.write(archive, run, outcome) if output else outcome
     except Exception as error:
         return failure(entry.name, error, entry.name) if entry else failure(f"recording {recording_id}", error)
 

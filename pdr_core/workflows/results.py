@@ -3,9 +3,7 @@
 import contextlib
 import functools
 import json
-import os
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -16,32 +14,60 @@ import pyarrow.parquet as pq
 
 from pdr_core.errors import UsageError
 from pdr_core.model.cells import FORMULA_START
+from pdr_core.model.samples import Samples
+from pdr_core.storage.archive import Archive
 from pdr_core.storage.runs import Run
+from pdr_core.workflows.files import replace_file
+from pdr_core.workflows.outcome import Outcome, failure
 
 
 @dataclass(frozen=True)
 class Output:
-    folder: Path
+    """With no `folder` there is only a report, which is kept in the home."""
+
+    folder: Path | None
     stage_tables: bool = False
+    report: bool = False
 
     @classmethod
-    def of(cls, folder: Path | None, stage_tables: bool) -> "Output | None":
+    def of(cls, folder: Path | None, stage_tables: bool, report: bool = False) -> "Output | None":
         if folder is None and stage_tables:
             raise UsageError("stage tables need a folder to go to: give --out too.")
         if folder and folder.exists() and not folder.is_dir():
             raise UsageError(f"{folder} is a file, and --out takes a folder.")
-        return cls(folder.expanduser(), stage_tables) if folder else None
+        return cls(folder and folder.expanduser(), stage_tables, report) if folder or report else None
 
-    def write(self, recording: str, run: Run) -> None:
-        execution, folder = run.execution, self.folder / recording
-        if execution.track is None:
-            return
-        folder.mkdir(parents=True, exist_ok=True)
+    def write(self, archive: Archive, run: Run, outcome: Outcome, samples: Samples | None = None) -> Outcome:
+        """Gives the outcome with its report's path. A report that cannot be drawn is a warning: the run stands."""
+        if run.execution.track is None or outcome.recording is None:
+            return outcome
+        folder = self.folder and self.folder / outcome.recording
+        if folder:
+            self._write_tables(folder, outcome.recording, run)
+        if not self.report:
+            return outcome
+        try:
+            from pdr_core.workflows.report import write_report
+
+            path = write_report(
+                archive,
+                outcome.recording,
+                folder and folder / "report.html",
+                outcome.run if folder else None,
+                samples=samples,
+            )
+        except Exception as error:
+            cause = failure(outcome.source, error).error
+            return replace(outcome, warnings=[*outcome.warnings, f"Its report could not be written: {cause}"])
+        return replace(outcome, report=str(path))
+
+    def _write_tables(self, folder: Path, recording: str, run: Run) -> None:
+        execution = run.execution
         if self.stage_tables:
             for stage, table in execution.tables.items():
-                _replace(folder / f"{stage}.parquet", functools.partial(pq.write_table, table))
+                replace_file(folder / f"{stage}.parquet", functools.partial(pq.write_table, table))
         for name, found in execution.findings.items():
-            _replace(folder / f"{name}.csv", functools.partial(write_csv, found))
+            replace_file(folder / f"{name}.csv", functools.partial(write_csv, found))
         about = {
             "recording": recording,
             "recipe": run.choice.name,
@@ -50,9 +76,9 @@ class Output:
             "skipped": execution.skipped,
             "warnings": execution.warnings,
         }
-        _replace(folder / "run.json", lambda path: path.write_text(json.dumps(about, indent=2) + "\n"))
-        _replace(folder / "metrics.json", lambda path: path.write_text(json.dumps(run.metrics, indent=2) + "\n"))
-        _replace(folder / "trajectory.csv", lambda path: write_csv(execution.track, path))
+        replace_file(folder / "run.json", lambda path: path.write_text(json.dumps(about, indent=2) + "\n"))
+        replace_file(folder / "metrics.json", lambda path: path.write_text(json.dumps(run.metrics, indent=2) + "\n"))
+        replace_file(folder / "trajectory.csv", lambda path: write_csv(execution.track, path))
 
 
 def write_csv(table: pa.Table, target: Path | BinaryIO) -> None:
@@ -65,12 +91,3 @@ def write_csv(table: pa.Table, target: Path | BinaryIO) -> None:
         pyarrow.csv.write_csv(
             pa.table(columns, table.column_names), file, pyarrow.csv.WriteOptions(quoting_header="none")
         )
-
-
-def _replace(path: Path, write: Callable[[Path], object]) -> None:
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        write(partial)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

@@ -74,7 +74,7 @@ def run_item(archive: Archive, item: Item, choice: Choice | None, output: Output
         run = compute(archive, entry, choice, ingested.samples)
         outcome = record(archive, entry, run)
         if output:
-            output.write(name, run)
+            outcome = output.write(archive, run, outcome, ingested.samples)
         return replace(outcome, source=source, warnings=[*ingested.warnings, *outcome.warnings])
     except Exception as error:
         return failure(source, error, name)

@@ -1,0 +1,26 @@
+"""Write a file of the user's so that it appears whole or not at all."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from pdr_core.errors import UsageError
+
+
+def replace_file(path: Path, content: bytes | Callable[[Path], object]) -> Path:
+    """`content` is the bytes, or a function that writes them to the path that it is given."""
+    if path.is_dir():
+        raise UsageError(f"{path} is a folder. Name a file.")
+    write = content if callable(content) else lambda target: target.write_bytes(content)
+    # A device, a pipe or a link, such as /dev/stdout, must be written to and not replaced.
+    if path.is_symlink() or (path.exists() and not path.is_file()):
+        write(path)
+        return path
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name[:40]}.{os.getpid()}")
+    try:
+        write(partial)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    return path
