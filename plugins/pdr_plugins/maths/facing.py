@@ -12,9 +12,11 @@ from pdr_plugins.maths.spans import Spans
 
 def yaw_deg(q: Floats, steps: Spans) -> Floats:
     """What remains of each step's mean attitude when its tilt is undone by the shortest way."""
-    if not len(steps):
-        return np.empty(0)
-    axes = mean_axes(q, steps)
+    return pointing_deg(mean_axes(q, steps)) if len(steps) else np.empty(0)
+
+
+def pointing_deg(axes: Floats) -> Floats:
+    """Likewise, from the device's axes in the world, in order of time."""
     right, top, screen_up = horizontal(axes[:, :, 0]), horizontal(axes[:, :, 1]), axes[:, 2, 2]
     # Face down there is no shortest way to face up, so the device is laid on its face. Between the two limits it keeps
     # the side that it had, lest rocking flip it.
