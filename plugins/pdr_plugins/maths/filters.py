@@ -72,3 +72,9 @@ def moving_std(values: Floats, rate_hz: float, window_s: float) -> Floats:
     centred = values - values.mean(axis=0)
     variance = moving_mean(centred**2, rate_hz, window_s) - moving_mean(centred, rate_hz, window_s) ** 2
     return np.sqrt(np.maximum(variance, 0))
+
+
+def resampled(values: Floats, rate_hz: float, new_rate_hz: float) -> Floats:
+    """Rows of shape (n, k) at another rate, from the same first instant. Smooth them first if the rate falls."""
+    at = np.arange(int((len(values) - 1) * new_rate_hz / rate_hz + 1e-6) + 1) * rate_hz / new_rate_hz
+    return np.column_stack([np.interp(at, np.arange(len(values)), line) for line in values.T])

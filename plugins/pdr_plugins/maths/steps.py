@@ -43,3 +43,18 @@ def labels_at(pattern: pa.Table | None, name: str, t_s: Floats) -> NDArray[Any]:
 def step_labels(pattern: pa.Table | None, name: str, stride: pa.Table) -> NDArray[Any]:
     """The `pattern` or the `carry` in the middle of each step."""
     return labels_at(pattern, name, column(stride, "end_s") - durations_s(stride) / 2)
+
+
+def paired_strides(stride: pa.Table) -> pa.Table:
+    """For each step, the start and end of its stride, when each walk's steps are paired off from its first.
+
+    A last step that is left over shares the stride before it. A step that is all alone is taken to be half of one.
+    """
+    start_s, end_s = column(stride, "start_s"), column(stride, "end_s")
+    index, begins = np.arange(len(stride)), start_s - np.append(-np.inf, end_s[:-1]) >= 0.1
+    second = (index - np.maximum.accumulate(np.where(begins, index, 0))) % 2 == 1
+    last = np.roll(begins, -1)
+    first = index - (second | (last & ~begins))
+    alone = begins & last
+    until_s = np.where(alone, 2 * end_s - start_s, end_s[first + ~alone])
+    return pa.table({"start_s": start_s[first], "end_s": until_s})

@@ -1,0 +1,95 @@
+"""Convolution heads followed by multi-head self-attention: Eq 15 to 20 of Q. Wang et al., 10.1109/JIOT.2020.3016146.
+
+The forward pass takes its array module, so NumPy runs the very code that JAX trains.
+"""
+
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdr_core.plugin import InputError, Weights
+
+WINDOW, CHANNELS = 64, 6
+KERNELS = (3, 5, 7, 9, 13, 17)
+"""The length of each convolution head's filters, in samples."""
+ATTENTION_HEADS = 4
+_FILTERS, _WIDTH, _TOKENS = 8, 64, 8
+
+Batch = tuple[NDArray[np.float32], NDArray[np.int32]]
+
+
+def initial_weights(classes: int, rng: np.random.Generator) -> Weights:
+    shapes = {f"head{i}": (kernel * CHANNELS, _FILTERS) for i, kernel in enumerate(KERNELS)}
+    shapes |= {"merge": (WINDOW // 2 // _TOKENS * len(KERNELS) * _FILTERS, _WIDTH), "classify": (_WIDTH, classes)}
+    shapes |= dict.fromkeys(("query", "key", "value", "attended", "hidden"), (_WIDTH, _WIDTH))
+    weights = {name: rng.normal(0, shape[0] ** -0.5, shape) for name, shape in shapes.items()}
+    weights |= {f"{name}_bias": np.zeros(shape[1]) for name, shape in shapes.items()}
+    weights["position"] = rng.normal(0, 0.1, (_TOKENS, _WIDTH))
+    return {name: values.astype(np.float32) for name, values in weights.items()}
+
+
+def log_probabilities(weights: Weights, windows: Any, xp: Any = np) -> Any:
+    """From windows of shape (n, WINDOW, CHANNELS) to shape (n, classes)."""
+
+    def dense(name: str, x: Any) -> Any:
+        return (x.reshape(-1, x.shape[-1]) @ weights[name] + weights[f"{name}_bias"]).reshape(*x.shape[:-1], -1)
+
+    def log_softmax(x: Any) -> Any:
+        x = x - x.max(axis=-1, keepdims=True)
+        return x - xp.log(xp.exp(x).sum(axis=-1, keepdims=True))
+
+    # Eq 15 and 16, at every second sample. Padded to the longest, the six heads' filters take one matrix product.
+    longest = max(KERNELS)
+    margins = [((longest - kernel) // 2 * CHANNELS,) * 2 for kernel in KERNELS]
+    filters = xp.concatenate([xp.pad(weights[f"head{i}"], (rows, (0, 0))) for i, rows in enumerate(margins)], axis=1)
+    biases = xp.concatenate([weights[f"head{i}_bias"] for i in range(len(KERNELS))])
+    padded = xp.pad(windows, ((0, 0), (longest // 2, longest // 2), (0, 0)))
+    patches = padded[:, np.arange(0, WINDOW, 2)[:, None] + np.arange(longest)].reshape(-1, longest * CHANNELS)
+    heads = xp.maximum(patches @ filters + biases, 0).reshape(len(windows), _TOKENS, -1)
+    tokens = xp.maximum(dense("merge", heads), 0) + weights["position"]
+    query, key, value = (  # Eq 19
+        dense(name, tokens).reshape(*tokens.shape[:2], ATTENTION_HEADS, -1).swapaxes(1, 2)
+        for name in ("query", "key", "value")
+    )
+    attention = xp.exp(log_softmax(query @ key.swapaxes(2, 3) * key.shape[-1] ** -0.5))  # Eq 17
+    tokens = tokens + dense("attended", (attention @ value).swapaxes(1, 2).reshape(tokens.shape))  # Eq 18
+    return log_softmax(dense("classify", xp.maximum(dense("hidden", tokens), 0).mean(axis=1)))
+
+
+def train(weights: Weights, batches: Iterator[Batch], steps: int, learning_rate: float) -> Weights:
+    """Minimise the cross-entropy (Eq 20) with AdamW, at a rate that warms up and then falls to nothing."""
+    update = trainer()
+    first = second = {name: np.zeros_like(values) for name, values in weights.items()}
+    weights = dict(weights)
+    for step in range(1, steps + 1):
+        rate = learning_rate * min(20 * step / steps, 1 - (step - 1) / steps)
+        weights, first, second = update(weights, first, second, float(step), rate, *next(batches))
+    return {name: np.array(values) for name, values in weights.items()}
+
+
+@functools.cache
+def trainer() -> Callable[..., Any]:
+    """One compiled step of training. Raises InputError if JAX is missing."""
+    try:
+        import jax
+        import jax.numpy as jnp
+    except ImportError:
+        raise InputError("training the network needs JAX. Install it with: pip install 'pdr-pipeline[train]'") from None
+
+    def loss(weights: Weights, windows: Any, labels: Any) -> Any:
+        found = log_probabilities(weights, windows, jnp)
+        # Smoothed labels bound the network's confidence, so one odd window cannot outvote its neighbours.
+        return -(found * (0.97 * jax.nn.one_hot(labels, found.shape[1]) + 0.03 / found.shape[1])).sum(axis=1).mean()
+
+    def update(weights: Any, first: Any, second: Any, step: float, rate: float, windows: Any, labels: Any) -> Any:
+        slopes = jax.grad(loss)(weights, windows, labels)
+        first = {name: 0.9 * first[name] + 0.1 * slope for name, slope in slopes.items()}
+        second = {name: 0.99 * second[name] + 0.01 * slope**2 for name, slope in slopes.items()}
+        unbiased = jnp.sqrt(1 - 0.99**step) / (1 - 0.9**step)
+        moves = {name: unbiased * first[name] / (jnp.sqrt(second[name]) + 1e-8) for name in slopes}
+        return {name: w - rate * (moves[name] + 0.05 * w) for name, w in weights.items()}, first, second
+
+    return jax.jit(update)
