@@ -123,7 +123,9 @@ def _pace(bounce: Floats, parameters: Autocorrelation) -> tuple[Floats, Floats]:
         return np.stack([normalised[margin + hops], normalised[margin + hops - lag]])
 
     by_lag = {lag: correlations(lag) for lag in {int(stride // part) for stride in strides for part in (1, 2, 4)}}
-    whole, half, quarter = (np.stack([by_lag[stride // part] for stride in strides], axis=-1) for part in (1, 2, 4))
+    whole, half, quarter = (
+        np.stack([by_lag[int(stride // part)] for stride in strides], axis=-1) for part in (1, 2, 4)
+    )
     # Two strides repeat as well as one does. But only at the true pace does half a step turn the bounce upside down.
     worth = (whole + half / 2 - quarter / 2).mean(axis=0) * _HOP / _RATE_HZ
     best = best_labels(np.ascontiguousarray(worth), _PACE_COST_S * np.abs(np.log(strides[:, None] / strides)))
