@@ -39,6 +39,12 @@ class StoredStages:
         if self._keep:
             self._store.write_table(self._key(task), table, durable=False)
 
+    def restore(self, execution: Execution) -> None:
+        """Until a run is published, maintenance may take its tables for nobody's. Write those again that have gone."""
+        for result in execution.stages:
+            if result.table is not None and not self._store.exists(self._key(result.task)):
+                self.put(result.task, result.table)
+
 
 @dataclass(frozen=True)
 class Run:
@@ -65,11 +71,17 @@ def publish(connection: sa.Connection, entry: Entry, run: Run) -> int:
     twins = sa.select(sa.func.max(runs.c.id)).filter_by(recording_id=entry.id, status=status)
     twin = connection.scalar(twins.where(runs.c.fingerprint == run.fingerprint)) if run.fingerprint else None
     if twin and (twin == row.current_run_id or not becomes_current):
+        _mark_wanted(connection, twin)
         return twin
     run_id = _insert(connection, entry.id, status, run)
     if becomes_current:
+        _mark_wanted(connection, row.current_run_id)
         connection.execute(sa.update(recordings).where(recordings.c.id == entry.id), {"current_run_id": run_id})
     return run_id
+
+
+def _mark_wanted(connection: sa.Connection, run_id: int | None) -> None:
+    connection.execute(sa.update(runs).where(runs.c.id == run_id).values(wanted_at=sa.func.now()))
 
 
 def _insert(connection: sa.Connection, recording_id: int, status: str, run: Run) -> int:

@@ -104,6 +104,7 @@ def record(archive: Archive, entry: Entry, run: Run) -> Outcome:
     with archive.transaction() as connection:
         run_id = publish(connection, entry, run)
     execution = run.execution
+    StoredStages(archive.store, entry.digest).restore(execution)
     return Outcome(
         source=entry.name,
         recording=entry.name,
