@@ -3,6 +3,7 @@
 RECORDINGS = "recordings"
 FITS = "fits"
 UPLOADS = "uploads"
+CATALOGS = "catalogs"
 
 
 def recording_folder(digest: str) -> str:
@@ -22,8 +23,12 @@ def fact_key(digest: str, table_digest: str) -> str:
     return f"{recording_folder(digest)}/facts/{table_digest}.parquet"
 
 
+def stages_folder(digest: str) -> str:
+    return f"{recording_folder(digest)}/stages"
+
+
 def stage_key(digest: str, stage: str, fingerprint: str) -> str:
-    return f"{recording_folder(digest)}/stages/{stage}-{fingerprint}.parquet"
+    return f"{stages_folder(digest)}/{stage}-{fingerprint}.parquet"
 
 
 def weights_key(weights_digest: str) -> str:

@@ -46,6 +46,7 @@ class Store:
             yield
         except (OSError, pa.ArrowInvalid) as error:
             cause = os.strerror(code) if (code := getattr(error, "errno", None)) else str(error)
+            cause = cause.replace(self.url, "PDR_STORE_URL") if "@" in self.url else cause
             raise StorageError(f"cannot {action} the store: {cause}. Mend that, then run this again.") from error
 
     def _path(self, key: str) -> str:
@@ -117,6 +118,12 @@ class Store:
         with self._explained("read"):
             found = self._files.get_file_info(selector)
         return {info.path.removeprefix(self._path("")): info for info in found if info.is_file}
+
+    def folders(self, folder: str) -> list[str]:
+        """The names of the folders right below a folder."""
+        with self._explained("read"):
+            found = self._files.get_file_info(pyarrow.fs.FileSelector(self._path(folder), allow_not_found=True))
+        return sorted(info.base_name for info in found if not info.is_file)
 
     def delete(self, key: str) -> None:
         with self._explained("delete from"), contextlib.suppress(FileNotFoundError):

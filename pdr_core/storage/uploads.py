@@ -12,6 +12,7 @@ from pdr_core.errors import StorageError
 from pdr_core.model.names import safe_name
 from pdr_core.storage import layout, named
 from pdr_core.storage.archive import Archive, lock, try_lock
+from pdr_core.storage.ownership import sign_store
 from pdr_schema.tables import subjects, uploads
 
 
@@ -28,6 +29,7 @@ class Staging:
     @contextlib.contextmanager
     def create(self, part: str, name: str) -> Iterator[pa.NativeFile]:
         """A stream for one file, durable once it is closed. `name` is the sender's, and is no part of a key."""
+        sign_store(self._archive)
         self.files[part] = safe_name(name.replace("\\", "/").rpartition("/")[2])
         with self._archive.store.create(layout.upload_key(self.folder, part)) as stream:
             yield stream

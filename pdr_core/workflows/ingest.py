@@ -18,6 +18,7 @@ from pdr_core.reading.manifest import Item
 from pdr_core.storage import layout
 from pdr_core.storage.archive import Archive
 from pdr_core.storage.entries import Entry, load_entries
+from pdr_core.storage.ownership import sign_store
 from pdr_core.storage.recordings import fact_columns, hold, save_fact_tables, unique_name, update_recording
 from pdr_core.storage.runs import storable
 from pdr_core.workflows.buildings import add_building
@@ -70,6 +71,7 @@ def ingest_item(archive: Archive, item: Item, choice: Choice | None = None) -> I
         tables = read_fact_tables(item.facts, item.options)
         as_read = intake.reading.capture.samples
         digest = samples_digest(as_read)
+        sign_store(archive)
         with archive.transaction() as connection:
             known = hold(connection, digest)
             # Written again for a known recording too, which is how a damaged store is mended.

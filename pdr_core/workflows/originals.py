@@ -23,7 +23,7 @@ def state_of(path: Path) -> list[tuple[Path, int, int]]:
 
 def keep_original(store: Store, samples_digest: str, path: Path) -> dict[str, Any]:
     """Copy it into the store, and give its row of `originals`."""
-    with _one_file(path) as file, file.open("rb") as content:
+    with as_one_file(path) as file, file.open("rb") as content:
         sha256 = hashlib.file_digest(content, "sha256").hexdigest()
         name, size = safe_name(file.name), content.tell()
         key = layout.original_key(samples_digest, sha256, name)
@@ -34,7 +34,7 @@ def keep_original(store: Store, samples_digest: str, path: Path) -> dict[str, An
 
 
 @contextlib.contextmanager
-def _one_file(path: Path) -> Iterator[Path]:
+def as_one_file(path: Path) -> Iterator[Path]:
     if not path.is_dir():
         yield path
         return

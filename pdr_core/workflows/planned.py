@@ -15,7 +15,7 @@ from pdr_core.errors import PluginError, StorageError, UsageError
 from pdr_core.metrics.summary import run_metrics
 from pdr_core.signals.repair import repair
 from pdr_core.signals.resample import resample
-from pdr_core.storage.archive import Archive, lock
+from pdr_core.storage.archive import Archive, lock, try_lock
 from pdr_core.storage.entries import Entry, Selection, among, load_entries
 from pdr_core.storage.runs import Run, storable
 from pdr_core.storage.uploads import update_uploads
@@ -33,6 +33,7 @@ BATCH_S = 45.0
 MAX_BATCHES = 1000
 """Airflow maps a task over at most 1,024 parts."""
 
+_BUSY = Outcome("another worker has it")
 _DECLINED = "this worker declined: its plugin code is not the planner's. Install the same versions on every machine."
 
 
@@ -93,8 +94,14 @@ def _batches(archive: Archive, condition: sa.ColumnElement[bool], batch_s: float
 def work_through(archive: Archive, batch: Mapping[str, Sequence[int]], retry_failed: bool = False) -> list[Outcome]:
     """Bring a batch up to date. What is up to date already is passed over, so a batch can be repeated."""
     jobs = [(key, code) for code, keys in batch.items() for key in keys]
-    work = functools.partial(_process, retry_failed=retry_failed)
-    return [outcome for _, outcome in spread(archive, work, jobs, 1, _crashed, apart=True) if outcome]
+    outcomes = []
+    # Those that another worker is at are left until last.
+    for wait in (False, True):
+        work = functools.partial(_process, retry_failed=retry_failed, wait=wait)
+        results = [outcome for _, outcome in spread(archive, work, jobs, 1, _crashed, apart=True)]
+        outcomes += [outcome for outcome in results if outcome and outcome != _BUSY]
+        jobs = [job for job, outcome in zip(jobs, results, strict=True) if outcome == _BUSY]
+    return outcomes
 
 
 def _awaiting(recording_id: int) -> sa.ColumnElement[bool]:
@@ -108,7 +115,7 @@ def _load(archive: Archive, recording_id: int) -> tuple[Entry | None, Sequence[i
         return next(iter(load_entries(connection, archive.store, recordings.c.id == recording_id)), None), waiting
 
 
-def _process(archive: Archive, job: tuple[int, str], retry_failed: bool) -> Outcome | None:
+def _process(archive: Archive, job: tuple[int, str], retry_failed: bool, wait: bool) -> Outcome | None:
     """None if there was nothing to do."""
     recording_id, code = job
     name = f"recording {recording_id}"
@@ -116,7 +123,10 @@ def _process(archive: Archive, job: tuple[int, str], retry_failed: bool) -> Outc
     try:
         # One worker at a time, so that a run on older facts cannot finish after one on newer facts.
         with archive.transaction() as turn:
-            lock(turn, f"processing {recording_id}")
+            if wait:
+                lock(turn, f"processing {recording_id}")
+            elif not try_lock(turn, f"processing {recording_id}"):
+                return _BUSY
             entry, waiting = _load(archive, recording_id)
             if entry is None:
                 return None

@@ -56,14 +56,25 @@ def ingest_uploads(archive: Archive, seconds: float = math.inf) -> list[Outcome]
         # Those that went wrong before come last, so that they hold up no new one.
         order = uploads.c.reason.is_not(None), uploads.c.id
         folders = connection.scalars(sa.select(uploads.c.folder).where(_is_due()).order_by(*order)).all()
-    work = functools.partial(_ingest, until=time.time() + seconds)
-    return [outcome for _, outcome in spread(archive, work, folders, 1, _crashed, apart=True) if outcome]
+    return [outcome for _, outcome in spread(archive, _Shift(seconds), folders, 1, _crashed, apart=True) if outcome]
 
 
-def _ingest(archive: Archive, folder: str, until: float) -> Outcome | None:
-    """None if the time is up, or someone else has it or has dealt with it."""
-    if time.time() > until:
-        return None
+class _Shift:
+    """Its time counts from the first upload that it takes, so that even a short one gets something done."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds, self._until = seconds, math.inf
+
+    def __call__(self, archive: Archive, folder: str) -> Outcome | None:
+        now = time.monotonic()
+        outcome = _ingest(archive, folder) if now < self._until else None
+        if outcome:
+            self._until = min(self._until, now + self._seconds)
+        return outcome
+
+
+def _ingest(archive: Archive, folder: str) -> Outcome | None:
+    """None if someone else has it, or has dealt with it."""
     this = uploads.c.folder == folder
     try:
         with claim(archive, folder) as mine:

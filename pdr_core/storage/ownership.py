@@ -1,0 +1,35 @@
+"""Which catalogs have used a store.
+
+Pointing PDR_DATABASE_URL at a new server leaves the old catalog's files in the store. They are no litter.
+"""
+
+import secrets
+
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import insert
+
+from pdr_core.storage import layout
+from pdr_core.storage.archive import Archive
+from pdr_schema.tables import settings
+
+
+def _mark(archive: Archive) -> str:
+    known = sa.select(settings.c.value).filter_by(name="catalog")
+    with archive.transaction() as connection:
+        if (name := connection.scalar(known)) is None:
+            connection.execute(
+                insert(settings).values(name="catalog", value=secrets.token_hex(8)).on_conflict_do_nothing()
+            )
+            name = connection.scalar(known)
+    return f"{layout.CATALOGS}/{name}"
+
+
+def sign_store(archive: Archive) -> None:
+    """To be called before files are added."""
+    if not archive.store.exists(key := _mark(archive)):
+        with archive.store.create(key):
+            pass
+
+
+def is_sole_user(archive: Archive) -> bool:
+    return {key.partition(".")[0] for key in archive.store.files(layout.CATALOGS)} == {_mark(archive)}
