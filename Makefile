@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 UV := .tools/bin/uv
 BIN := .venv/bin
 
-.PHONY: install demo test lint lock
+.PHONY: install demo test test-service lint lock
 
 install: .venv/.installed
 
@@ -11,6 +11,9 @@ demo: install
 
 test: install
 	$(BIN)/pytest -n auto --dist loadfile $(ARGS)
+
+test-service: install
+	$(BIN)/pytest -m service $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

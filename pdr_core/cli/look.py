@@ -22,6 +22,7 @@ _LISTINGS = {
     "buildings": "SELECT * FROM public.buildings ORDER BY building",
     "runs": "SELECT run, recording, recipe, overrides, status, is_current, started_at, error"
     " FROM public.runs ORDER BY run",
+    "uploads": "SELECT upload, file, via, received_at, status, recording, reason FROM public.uploads ORDER BY upload",
 }
 
 
@@ -31,6 +32,7 @@ class Listing(StrEnum):
     devices = "devices"
     buildings = "buildings"
     runs = "runs"
+    uploads = "uploads"
 
 
 class Provided(StrEnum):

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from pdr_core.cli import allan, batch, building, curate, demo, look, show, study
+from pdr_core.cli import allan, batch, building, curate, demo, look, service, show, study
 from pdr_core.cli.output import tell
 from pdr_core.errors import PdrError, UsageError, forward_warnings
 
@@ -27,6 +27,8 @@ app.command()(study.fit)
 app.command()(study.compare)
 app.command("list")(look.list_)
 app.command()(allan.allan)
+app.command()(service.up)
+app.command()(service.serve)
 app.command()(curate.delete)
 app.command()(curate.migrate)
 app.add_typer(curate.edit, name="edit")

@@ -1,0 +1,73 @@
+"""Airflow as the web service's scheduler, through its REST API."""
+
+import threading
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import httpx
+
+from pdr_core.errors import StorageError
+from pdr_core.storage.archive import Archive
+from pdr_core.workflows.uploads import has_untried_uploads
+from pdr_pipelines.airflow_setup import USER
+from pdr_pipelines.tuning import DAGS, INGEST, REPROCESS
+
+_PARTS = {"metadatabase": "database", "scheduler": "scheduler", "dag_processor": "DAG processor"}
+
+
+class AirflowScheduler:
+    """`wake` only sets `woken`. Someone must call `dispatch` when it is set, and now and then besides."""
+
+    def __init__(self, archive: Archive, url: str, password: str) -> None:
+        self._archive, self._password = archive, password
+        self._client = httpx.Client(base_url=url, timeout=30, trust_env=False)
+        self._token: str | None = None
+        self._has_dags = False
+        self.woken = threading.Event()
+
+    def wake(self) -> None:
+        self.woken.set()
+
+    def dispatch(self, eagerly: bool) -> None:
+        """Start the ingest DAG for uploads that nobody has tried, unless a run that will see them is on its way.
+
+        One that is running may have looked already, so it only counts when no upload has just come.
+        """
+        if has_untried_uploads(self._archive):
+            states = ["queued"] if eagerly else ["queued", "running"]
+            if not self._call("GET", f"/dags/{INGEST}/dagRuns", params={"state": states, "limit": 1})["dag_runs"]:
+                self._trigger(INGEST, {"for_upload": True})
+
+    def reprocess(self, filters: Mapping[str, Sequence[str]], retry_failed: bool = False) -> None:
+        self._trigger(
+            REPROCESS, {kind: list(names) for kind, names in filters.items()} | {"retry_failed": retry_failed}
+        )
+
+    def problems(self) -> list[str]:
+        try:
+            health = self._call("GET", "/monitor/health")
+            if not self._has_dags:
+                self._has_dags = set(DAGS) <= {dag["dag_id"] for dag in self._call("GET", "/dags")["dags"]}
+        except StorageError:
+            return ["Airflow's API server does not answer"]
+        sick = [name for part, name in _PARTS.items() if (health.get(part) or {}).get("status") != "healthy"]
+        return [f"Airflow's {name} is not ready" for name in sick] + ["the DAGs are not loaded"] * (not self._has_dags)
+
+    def _trigger(self, dag: str, conf: Mapping[str, Any]) -> None:
+        self._call("POST", f"/dags/{dag}/dagRuns", json={"logical_date": None, "conf": conf})
+
+    def _call(self, method: str, path: str, **options: Any) -> Any:
+        try:
+            for _ in range(2):
+                if not (token := self._token):
+                    login = self._client.post("/auth/token", json={"username": USER, "password": self._password})
+                    token = self._token = login.raise_for_status().json()["access_token"]
+                headers = {"Authorization": f"Bearer {token}"}
+                answer = self._client.request(method, f"/api/v2{path}", headers=headers, **options)
+                if answer.status_code not in (401, 403):
+                    break
+                self._token = None
+            return answer.raise_for_status().json()
+        except (httpx.HTTPError, ValueError, KeyError) as error:
+            cause = str(error).partition("\n")[0] or type(error).__name__
+            raise StorageError(f"Airflow failed: {cause}. Try again once /healthz answers 200.") from None

@@ -1,0 +1,99 @@
+"""The four DAGs. Each task is one job of pdr_pipelines.jobs, and so one of the workflows that the commands call."""
+
+from datetime import timedelta
+from typing import Any
+
+from airflow.sdk import Asset, Param, dag, task
+from airflow.sdk.configuration import conf
+from airflow.sdk.exceptions import AirflowSkipException
+
+from pdr_pipelines.tasks import run_job
+from pdr_pipelines.tuning import INGEST, MAINTENANCE, PROCESS, REPROCESS, Tuning
+
+TUNING = Tuning.from_environment()
+NEW_RECORDINGS = Asset("pdr_new_recordings")
+
+# Planning stays on the scheduler's machine, so that its code, not some worker's, says what is up to date.
+PLANNER = "LocalExecutor" if "LocalExecutor" in conf.get("core", "executor") else None
+
+
+def _options(priority: int) -> dict[str, Any]:
+    defaults = {
+        "retries": 3,
+        "retry_delay": timedelta(seconds=10),
+        "execution_timeout": timedelta(hours=3),
+        "priority_weight": priority,
+        "weight_rule": "absolute",
+    }
+    return {"default_args": defaults, "catchup": False, "is_paused_upon_creation": False, "tags": ["pdr"]}
+
+
+def _names(kind: str) -> Param:
+    return Param([], type=["array", "null"], items={"type": "string"}, description=f"Only these {kind}s.")
+
+
+@dag(INGEST, schedule=timedelta(seconds=TUNING.sweep_every_s), max_active_runs=TUNING.reprocess_tasks, **_options(20))
+def ingest() -> None:
+    """Turn waiting uploads into recordings. An upload starts this at once; the schedule sweeps up the rest."""
+
+    @task(outlets=[NEW_RECORDINGS])
+    def take_uploads(dag_run: Any = None, ti: Any = None) -> None:
+        if not run_job("ingest", sweep=ti.try_number > 1 or not (dag_run.conf or {}).get("for_upload")):
+            raise AirflowSkipException("No recording is new.")
+
+    take_uploads()
+
+
+@dag(PROCESS, schedule=[NEW_RECORDINGS], max_active_runs=2, **_options(30))
+def process() -> None:
+    """Give new recordings their first run."""
+
+    @task(executor=PLANNER)
+    def plan() -> Any:
+        return run_job("plan_new")
+
+    @task
+    def work(batch: dict[str, list[int]]) -> None:
+        run_job("work", batch=batch)
+
+    work.expand(batch=plan())
+
+
+@dag(
+    REPROCESS,
+    schedule=timedelta(seconds=TUNING.reprocess_every_s),
+    max_active_runs=1,
+    max_active_tasks=TUNING.reprocess_tasks,
+    params={
+        **{kind: _names(kind) for kind in ("recording", "subject", "device", "building")},
+        "retry_failed": Param(False, type="boolean", description="Also runs that failed with nothing changed since."),
+    },
+    **_options(1),
+)
+def reprocess() -> None:
+    """Find stale runs by their fingerprints, and redo the stages that changed."""
+
+    @task(executor=PLANNER)
+    def plan(params: Any = None) -> Any:
+        return run_job("plan_stale", **params)
+
+    @task
+    def work(batch: dict[str, list[int]], params: Any = None) -> None:
+        run_job("work", batch=batch, retry_failed=params["retry_failed"], politely=True)
+
+    work.expand(batch=plan())
+
+
+@dag(MAINTENANCE, schedule=timedelta(days=1), max_active_runs=1, **_options(0))
+def maintenance() -> None:
+    """Prune superseded runs, the files that nothing owns, and Airflow's own history."""
+
+    @task(executor=PLANNER)
+    def prune() -> None:
+        run_job("maintain")
+
+    prune()
+
+
+for define in (ingest, process, reprocess, maintenance):
+    define()

@@ -1,0 +1,80 @@
+"""The work of each task. `python -m pdr_pipelines.jobs NAME` takes arguments as JSON, and prints its result as JSON."""
+
+import json
+import os
+import sys
+from collections.abc import Callable, Sequence
+from datetime import timedelta
+from typing import Any
+
+from pdr_core.cli.output import tell
+from pdr_core.errors import PdrError, StorageError, UsageError, forward_warnings
+from pdr_core.storage.archive import Archive, open_archive
+from pdr_core.storage.entries import Selection
+from pdr_core.workflows import maintenance, planned
+from pdr_core.workflows.outcome import Outcome
+from pdr_core.workflows.uploads import ingest_uploads
+from pdr_pipelines import airflow_setup
+from pdr_pipelines.tasks import WRONG_CALL
+from pdr_pipelines.tuning import Tuning
+
+
+def ingest(archive: Archive, sweep: bool = True) -> bool:
+    """Whether recordings wait for a run: any at all for a `sweep`, else those that it has just made.
+
+    If so, a passing fault is left to the next sweep, and holds up none of them.
+    """
+    outcomes = ingest_uploads(archive, Tuning.from_environment().batch_s)
+    new = any(outcome.ok for outcome in outcomes) or (sweep and planned.count_new(archive) > 0)
+    _report(outcomes, retry=not new)
+    return new
+
+
+def plan_new(archive: Archive) -> list[planned.Batch]:
+    return planned.plan_new(archive, Tuning.from_environment().batch_s)
+
+
+def plan_stale(archive: Archive, retry_failed: bool = False, **filters: Sequence[str] | None) -> list[planned.Batch]:
+    return planned.plan_stale(archive, Selection.of(filters), retry_failed, Tuning.from_environment().batch_s)
+
+
+def work(archive: Archive, batch: planned.Batch, retry_failed: bool = False, politely: bool = False) -> None:
+    if politely:
+        os.nice(5)
+    _report(planned.work_through(archive, batch, retry_failed), retry=True)
+
+
+def maintain(archive: Archive) -> None:
+    pruned = maintenance.maintain(archive, timedelta(days=Tuning.from_environment().retention_days))
+    tell(f"Removed {pruned.runs} run(s) and {pruned.files} file(s).")
+    airflow_setup.forget_history(archive)
+
+
+def _report(outcomes: Sequence[Outcome], retry: bool) -> None:
+    """A bad file or a failed run is in the catalog with its reason. Only a passing fault fails the task."""
+    for outcome in outcomes:
+        tell(f"{outcome.source}: {outcome.error or 'ok'}")
+    if retry and (faults := [outcome for outcome in outcomes if outcome.transient]):
+        raise StorageError(f"{len(faults)} to be tried again. The first, {faults[0].source}: {faults[0].error}")
+
+
+JOBS: dict[str, Callable[..., Any]] = {job.__name__: job for job in (ingest, plan_new, plan_stale, work, maintain)}
+
+
+def main() -> None:
+    # What a plugin prints must not end up in the result.
+    result = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+    try:
+        with forward_warnings(lambda message: tell(f"warning: {message}")), open_archive() as archive:
+            value = JOBS[sys.argv[1]](archive, **json.load(sys.stdin))
+    except PdrError as error:
+        sys.stdout.flush()
+        tell(f"error: {error}")
+        sys.exit(WRONG_CALL if isinstance(error, UsageError) else 1)
+    with result:
+        json.dump(value, result)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,74 @@
+"""`pdr serve`: one part of the service, in the foreground."""
+
+import logging
+import os
+import threading
+import time
+from collections.abc import Callable
+
+from pdr_core.errors import PdrError, UsageError
+from pdr_core.storage.archive import Archive, open_archive
+from pdr_pipelines import airflow_setup
+from pdr_pipelines.airflow_setup import required
+from pdr_pipelines.tuning import Tuning
+
+_LOOK_EVERY_S = 5.0
+
+_log = logging.getLogger("pdr")
+
+
+def serve(part: str, host: str, port: int, jobs: int) -> None:
+    with open_archive(migrate=part == "setup") as archive:
+        if part == "setup":
+            airflow_setup.migrate(archive)
+            return
+        if part == "web":
+            _serve_web(archive, host, port)
+            return
+        if archive.server:
+            raise UsageError(f"`pdr serve {part}` needs PDR_DATABASE_URL. On one machine, use `pdr up`.")
+        if part == "worker":
+            required("PDR_BROKER_URL")
+        if part == "api-server":
+            airflow_setup.write_password(archive, required("PDR_AIRFLOW_PASSWORD"))
+        command, environment = airflow_setup.command(part, host, port, jobs), airflow_setup.environment(archive)
+    os.execve(command[0], command, environment)
+
+
+def _serve_web(archive: Archive, host: str, port: int) -> None:
+    import uvicorn
+
+    from pdr_core.web.app import create_app
+    from pdr_core.web.service import Service
+    from pdr_core.workflows.inbox import Inbox
+    from pdr_pipelines.airflow_client import AirflowScheduler
+
+    tuning, folder = Tuning.from_environment(), archive.settings.home / "inbox"
+    scheduler = AirflowScheduler(archive, required("PDR_AIRFLOW_URL"), required("PDR_AIRFLOW_PASSWORD"))
+    service = Service(archive, required("PDR_TOKEN").strip(), scheduler, round(tuning.max_upload_mb * 1e6))
+    # Unlike the home's other folders, it keeps whatever rights its owner has given it since.
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    inbox = Inbox(archive, folder, tuning.inbox_quiet_s)
+
+    def dispatch() -> None:
+        woken = scheduler.woken.wait(_LOOK_EVERY_S)
+        scheduler.woken.clear()
+        scheduler.dispatch(eagerly=woken)
+
+    def sweep() -> None:
+        time.sleep(min(_LOOK_EVERY_S, tuning.inbox_quiet_s))
+        if inbox.sweep():
+            scheduler.wake()
+
+    for step in (dispatch, sweep):
+        threading.Thread(target=_for_ever, args=[step], daemon=True).start()
+    uvicorn.run(create_app(service), host=host, port=port, access_log=False, timeout_graceful_shutdown=3)
+
+
+def _for_ever(step: Callable[[], None]) -> None:
+    while True:
+        try:
+            step()
+        except Exception as error:
+            _log.warning("%s: %s", step.__name__, error, exc_info=not isinstance(error, PdrError))
+        time.sleep(0.5)
