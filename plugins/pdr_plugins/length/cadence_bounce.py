@@ -31,8 +31,8 @@ _HEIGHT_POWER = 0.75
 _BRISK_STEP_S = 0.5
 _NEIGHBOURS = 30
 _SWAY_RAD, _SHARPEST_TURN_RAD = 0.03, 0.5
-_RUNNING_FROM_S, _RUNNING_BY_S = 0.46, 0.41
-_RUNNING_FROM_MPS2, _RUNNING_BY_MPS2 = 4.0, 5.5
+_RUNNING_FROM_S, _RUNNING_BY_S = 0.44, 0.40
+_RUNNING_FROM_MPS2, _RUNNING_BY_MPS2 = 5.0, 6.5
 _UNUSUAL_SHARES = {"backward": 0.8, "left": 0.6, "right": 0.6}
 
 # Each term's coefficient before any data, and how firmly it is held there.
@@ -87,7 +87,8 @@ def _terms(motion: StepMotion) -> tuple[Floats, Floats]:
         "cadence": usual_cadence,
         "bounce": usual_bounce,
         "brisk": np.maximum(cadence - np.log(_STEP_S / _BRISK_STEP_S), 0),
-        "hurried": np.clip(cadence - usual_cadence, 0, 0.3),
+        # Quicker steps that also bounce more are a real spurt.
+        "hurried": np.clip(cadence - usual_cadence - 0.4 * np.maximum(bounce - usual_bounce, 0), 0, 0.3),
         "lagging": np.maximum(usual_cadence - cadence, 0),
         "weak": np.maximum(usual_bounce - bounce, 0),
         "turning": turning,

@@ -13,10 +13,13 @@ _LINKS = 8
 
 
 @compiled
-def best_chains(t_s: Floats, worth: Floats, longest_s: float, chain_cost: float, pace_cost: float) -> Mask:
+def best_chains(
+    t_s: Floats, worth: Floats, pair_worth: Floats, lag_s: float, longest_s: float, chain_cost: float, pace_cost: float
+) -> Mask:
     """The peaks of greatest total worth, in chains whose links are at most `longest_s`.
 
     Each chain costs `chain_cost`, and each link `pace_cost` times the squared logarithm of its ratio to the one before.
+    Two links that meet at peak j and together last k times `lag_s` are worth `pair_worth[j, k]` more.
     """
     n = len(t_s)
     # chain[i, back] is the best total if peak i follows peak i - back; with back = 0, if it begins a chain.
@@ -35,8 +38,12 @@ def best_chains(t_s: Floats, worth: Floats, longest_s: float, chain_cost: float,
             if t_s[i] - t_s[j] > longest_s:
                 break
             for earlier in range(min(j, _LINKS) + 1):
-                change = math.log((t_s[i] - t_s[j]) / (t_s[j] - t_s[j - earlier])) if earlier else 0.0
-                total = chain[j, earlier] + worth[i] - pace_cost * change**2
+                if t_s[j] - t_s[j - earlier] > longest_s:
+                    break
+                total = chain[j, earlier] + worth[i]
+                if earlier:
+                    total -= pace_cost * math.log((t_s[i] - t_s[j]) / (t_s[j] - t_s[j - earlier])) ** 2
+                    total += pair_worth[j, int((t_s[i] - t_s[j - earlier]) / lag_s + 0.5)]
                 if total > chain[i, back]:
                     chain[i, back], came_by[i, back] = total, earlier
         best[i + 1], ends[i + 1, 0], ends[i + 1, 1] = best[i], ends[i, 0], ends[i, 1]

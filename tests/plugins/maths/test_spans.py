@@ -38,7 +38,7 @@ def test_a_time_outside_every_span_has_no_label():
 
 def test_a_weak_peak_counts_on_the_beat_and_a_stronger_one_off_it_does_not():
     t_s, worth = np.array([0, 0.5, 1, 1.5, 2, 2.2, 2.5, 3]), np.array([1.5, 1.5, -0.3, 1.5, 1.5, 0.5, 1.5, 1.5])
-    assert t_s[~best_chains(t_s, worth, 1.2, 1.0, 2.0)].tolist() == [2.2]
+    assert t_s[~best_chains(t_s, worth, np.zeros((8, 50)), 0.05, 1.2, 1.0, 2.0)].tolist() == [2.2]
 
 
 def test_a_run_spans_a_dip_that_costs_less_than_starting_again():

@@ -51,3 +51,30 @@ def test_no_step_reaches_into_a_hole():
     stride = rhythm(with_columns(signals, gap=np.abs(column(signals, "t_s") - 12) < 1))
     assert ((column(stride, "end_s") <= 11) | (column(stride, "start_s") >= 13)).all()
     assert len(stride) == pytest.approx(36, abs=2)
+
+
+@pytest.mark.parametrize("steps", [2, 3, 4, 6])
+def test_a_very_short_walk_is_counted_exactly(steps):
+    assert len(rhythm(recorded(Walk(steps)))) == steps
+
+
+def test_running_is_counted_in_a_pocket():
+    assert len(rhythm(recorded(Walk(40, pattern="running"), carry="front-pocket"))) == pytest.approx(40, abs=1)
+
+
+def swaying(up_mps2, ahead_mps2):
+    """Twenty seconds of these functions of the stride's phase, at 1.15 s a stride: 35 steps."""
+    signals = recorded(Stand(16))
+    phase = 2 * np.pi * column(signals, "t_s") / 1.15
+    return with_vectors(signals, acc=np.column_stack([0 * phase, ahead_mps2(phase), 9.81 + up_mps2(phase)]))
+
+
+def test_a_shuffle_with_hardly_any_bounce_is_counted():
+    signals = swaying(lambda phase: 0.2 * np.sin(2 * phase), lambda phase: 0.4 * np.sin(phase))
+    assert len(rhythm(signals)) == pytest.approx(35, abs=1)
+
+
+def test_an_arm_that_hides_every_second_step_does_not_halve_the_count():
+    signals = swaying(lambda phase: 3 * np.sin(phase), lambda phase: 2 * np.cos(phase))
+    assert np.diff(column(rhythm(signals), "end_s")) == pytest.approx(1.15 / 2, abs=0.02)
+    assert len(rhythm(signals)) > 30
