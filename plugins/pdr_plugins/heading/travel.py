@@ -31,6 +31,7 @@ from pdr_core.plugin import (
     quaternions,
 )
 from pdr_plugins.maths.angles import Plane, heading_of, horizontal
+from pdr_plugins.maths.corridors import drift_rad
 from pdr_plugins.maths.misalignment import misalignment_rad
 from pdr_plugins.maths.quaternion import mean_axes
 from pdr_plugins.maths.spans import Mask, Spans
@@ -55,6 +56,8 @@ class Travel(Parameters):
     """A device whose mean tilt changes by this much from one stride to the next has probably been moved."""
     aligned_deg: float = Field(30.0, ge=0, le=45)
     """An edge of a phone in the hand is taken to point ahead if the gait agrees to within this. 0 turns that off."""
+    corridors: bool = True
+    """With no north, take out the gyroscope's drift if the walk keeps to straight legs at right angles."""
     simulated_walkers: int = Field(24, ge=1, le=1000)
     """In fitting, how many people are simulated with each carry."""
 
@@ -89,7 +92,10 @@ def travel(
         paused = np.append(True, column(stride, "start_s")[1:] - column(stride, "end_s")[:-1] > _PAUSE_S)
         poses = mean_axes(quaternions(attitude), _strides(attitude, stride, paused))
         facing = _facing(poses, paused, trust * arrows * to_facing, trust * axes * to_facing**2, parameters)
-        heading_deg = heading_of(_aligned(facing, poses, carries, np.radians(parameters.aligned_deg)))
+        facing = _aligned(facing, poses, carries, np.radians(parameters.aligned_deg))
+        if parameters.corridors and north_of(attitude) == "none":
+            facing = facing * np.exp(-1j * drift_rad(column(stride, "end_s"), facing))
+        heading_deg = heading_of(facing)
     return pa.table({"t_s": stride["end_s"], "heading_deg": heading_deg, "facing": np.ones(len(stride), bool)})
 
 
