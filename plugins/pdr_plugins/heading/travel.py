@@ -47,6 +47,9 @@ _PAUSE_S = 0.3
 _SLIP = 1e-6
 """The chance at each step that the device is turned on the body without being tilted."""
 _GAIN = 0.15
+"""What one step's evidence is worth, as a share of a whole block's."""
+_PULL = 0.6
+"""People hold a phone a few degrees askew, and the gait is about as far off, so the best guess lies between them."""
 
 
 class Travel(Parameters):
@@ -144,6 +147,3 @@ def _aligned(facing: Plane, poses: Floats, carries: NDArray[Any], within_rad: fl
     off_rad = np.select([held, worn], [to_edge, to_normal], 0.0)
     reach_rad = np.where(held, 1, 0.5) * within_rad + 1e-12
     return facing * np.exp(1j * off_rad * _PULL * np.clip(3 - 2 * np.abs(off_rad) / reach_rad, 0, 1))
-
-
-_PULL = 1.0
