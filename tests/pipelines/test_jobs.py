@@ -5,23 +5,8 @@ import sys
 import pytest
 
 from pdr_pipelines.tasks import JobFailed, run_job
+from tests.pipelines.plugin import PLUGIN
 from tests.walks import pdr_process, write_plugin, write_walk
-
-PLUGIN = """
-import numpy as np, pyarrow as pa
-from pdr_core.plugin import algorithm, hookimpl
-
-print("A plugin may print.")
-
-@algorithm("length", "fixed")
-def fixed(stride):
-    "Every step is as long as the last."
-    return pa.table({"t_s": stride["end_s"], "length_m": np.full(len(stride), 0.5)})
-
-@hookimpl
-def pdr_algorithms():
-    return [fixed]
-"""
 
 
 def test_each_job_sees_todays_code_and_an_outdated_worker_declines(archive, tmp_path, monkeypatch, ask):

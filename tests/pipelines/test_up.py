@@ -15,24 +15,11 @@ import psycopg
 import pytest
 
 from pdr_pipelines.airflow_client import AirflowScheduler
+from tests.pipelines.plugin import PLUGIN
 from tests.servers import answers, free_ports, wait_for
 from tests.walks import PDR, corner_walk, pdr_process, write_plugin, write_walk
 
 pytestmark = pytest.mark.service
-
-PLUGIN = """
-import numpy as np, pyarrow as pa
-from pdr_core.plugin import algorithm, hookimpl
-
-@algorithm("length", "fixed")
-def fixed(stride):
-    "Every step is as long as the last."
-    return pa.table({"t_s": stride["end_s"], "length_m": np.full(len(stride), 0.5)})
-
-@hookimpl
-def pdr_algorithms():
-    return [fixed]
-"""
 
 
 class Up:
