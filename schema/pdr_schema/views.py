@@ -46,9 +46,14 @@ _BUILDING = ("building", "b.name", "Where the walk was.")
 _RECIPE = ("recipe", "u.recipe", "The recipe of the run.")
 _NAMES = [_RECORDING, _SUBJECT, _DEVICE, _BUILDING]
 
+
+def _clock(seconds: str) -> str:
+    return f"r.recorded_at + {seconds} * interval '1 second'"
+
+
 _POINT = [
     *((f.name, f"p.{f.name}", f.metadata[b"meaning"].decode()) for f in TRACK if f.name != "room"),
-    ("time", "r.recorded_at + p.t_s * interval '1 second'", "Clock time, if the recording's start is known."),
+    ("time", _clock("p.t_s"), "Clock time, if the recording's start is known."),
     ("latitude", "p.latitude", "WGS84 degrees, if the track has a place on Earth and a north."),
     ("longitude", "p.longitude", "WGS84 degrees, if the track has a place on Earth and a north."),
     ("room", "p.room", "Name of the place on the floor plan."),
@@ -74,6 +79,56 @@ def _findings(name: str, row: str, table: str) -> list[View]:
     columns = [(f.name, f"e.{f.name}", f.metadata[b"meaning"].decode()) for f in FINDINGS[table]]
     return _for_each_run(name, row, columns, f"JOIN @{table} e ON e.run_id = u.id")
 
+
+def _visits(place: str, row: str) -> list[View]:
+    """Stays in one `room` or on one `floor`. A trajectory's row tells of the time since the row before it.
+
+    The windows are inside a LATERAL subquery, so a filter on the names picks its runs before any point is read.
+    """
+    keys = ["floor", "room"] if place == "room" else ["floor"]
+    moved = " OR ".join(f"{key} IS DISTINCT FROM lag({key}) OVER w" for key in keys)
+    before = ", ".join(f"lag({key}) OVER w AS from_{key}" for key in keys)
+    join = f"""CROSS JOIN LATERAL (
+        SELECT *, row_number() OVER w AS visit, {before} FROM (
+            SELECT stay, {", ".join(keys)}, min(since_s) AS start_s, max(t_s) AS end_s,
+                count(*) FILTER (WHERE length_m > 0) AS steps, sum(length_m) AS distance_m
+            FROM (
+                SELECT *, count(*) FILTER (WHERE moved) OVER (ORDER BY position) AS stay FROM (
+                    SELECT position, t_s, length_m, floor, room, lag(t_s, 1, t_s) OVER w AS since_s, {moved} AS moved
+                    FROM @points WHERE run_id = u.id WINDOW w AS (ORDER BY position)
+                ) marked
+            ) numbered WHERE {place} IS NOT NULL GROUP BY stay, {", ".join(keys)}
+        ) stays WINDOW w AS (ORDER BY stay)
+    ) v"""
+    columns = [
+        ("visit", "v.visit", "Its place among the run's visits, from 1."),
+        *((key, f"v.{key}", f"The {key}.") for key in keys),
+        *((f"from_{key}", f"v.from_{key}", f"The {key} of the visit before; null for the first.") for key in keys),
+        ("start_s", "v.start_s", "When the step that led here began."),
+        ("end_s", "v.end_s", "When the step that led away began, or the trajectory's end."),
+        ("duration_s", "v.end_s - v.start_s", "How long it lasted."),
+        ("entered_at", _clock("v.start_s"), "start_s on the clock, if the recording's start is known."),
+        ("left_at", _clock("v.end_s"), "end_s on the clock, if the recording's start is known."),
+        ("steps", "v.steps", "Steps that ended here."),
+        ("distance_m", "v.distance_m", "Their length."),
+    ]
+    return _for_each_run(f"{place}_visits", row, columns, join)
+
+
+_WALK = [
+    ("recorded_at", "r.recorded_at", "Time of the first sample."),
+    ("ended_at", _clock("r.duration_s"), "Time of the last sample."),
+    ("duration_s", "r.duration_s", "From the first sample to the last."),
+    *(
+        (metric, f"(SELECT value FROM @metrics m WHERE m.run_id = u.id AND m.metric = '{metric}')", meaning)
+        for metric, meaning in {
+            "steps": "Steps taken.",
+            "distance_m": "Distance walked.",
+            "speed_mps": "Over the time spent walking.",
+            "mean_error_m": "Mean error at the reference points; null with no reference.",
+        }.items()
+    ),
+]
 
 VIEWS = [
     View(
@@ -188,6 +243,9 @@ VIEWS = [
     *_for_each_run("metrics", "One figure", _METRIC, "JOIN @metrics m ON m.run_id = u.id"),
     *_findings("floor_changes", "A change of floor", "floor_changes"),
     *_findings("loop_closures", "A return to a place that was recognised", "closures"),
+    *_for_each_run("walks", "A run that did not fail, with its main figures", _WALK, "WHERE u.status = 'ok'"),
+    *_visits("room", "A stay in one named room"),
+    *_visits("floor", "A stay on one floor"),
     View(
         "fits",
         "Values fitted for a subject, for a device or, where both are null, for everyone.",
