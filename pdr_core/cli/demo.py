@@ -2,6 +2,7 @@
 
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from pdr_core.cli import options as flags
 from pdr_core.cli.options import Format
@@ -14,27 +15,30 @@ FROM current_trajectories WHERE recording = 'demo' AND length_m > 0 GROUP BY 1 O
 
 
 def demo(out: flags.Out = None) -> None:
-    """Simulate a walk, process it, and ask SQL about it."""
+    """Simulate a walk, process it, draw it, and ask SQL about it."""
     import pyarrow.parquet as pq
 
     from pdr_core.cli.outcomes import finish, progress
     from pdr_core.engine.recipe import Choice
     from pdr_core.model.facts import Facts
     from pdr_core.reading.manifest import Item
-    from pdr_core.simulation import Stand, Turn, Walk, simulate
     from pdr_core.storage import readonly
     from pdr_core.storage.archive import open_archive
+    from pdr_core.storage.buildings import save_building
+    from pdr_core.workflows.demo import OFFICE, demo_walk, surveyed_points
     from pdr_core.workflows.results import Output, write_csv
     from pdr_core.workflows.run import run_items
 
-    long, short, right = Walk(distance_m=24), Walk(distance_m=12), Turn(degrees=90)
-    walk = simulate([Stand(seconds=2), long, right, short, right, long, right, short, Stand(seconds=2)], height_m=1.75)
+    walk = demo_walk()
     tell(f"Simulated a walk around a block of 24 by 12 m: {walk.truth.steps} steps, {walk.truth.distance_m:.1f} m.")
     with tempfile.TemporaryDirectory(prefix="pdr-") as scratch, open_archive() as archive:
         file, reference = Path(scratch, "demo.parquet"), Path(scratch, "reference.csv")
         pq.write_table(walk.table, file)
-        write_csv(walk.truth.reference, reference)
-        facts = Facts(subject="demo-walker", height_m=1.75, device="simulator", reference=reference)
+        write_csv(surveyed_points(walk), reference)
+        with archive.transaction() as connection:
+            save_building(connection, OFFICE)
+        where: dict[str, Any] = {"building": OFFICE.name, "start_x_m": 0.0, "start_y_m": 0.0, "reference": reference}
+        facts = Facts(subject="demo-walker", height_m=1.75, device="simulator", **where)
         with progress(1) as advance:
             outcomes = run_items(archive, [Item(file, facts)], Choice(), Output.of(out, False, True), 1, advance)
         finish(outcomes, Format.table)

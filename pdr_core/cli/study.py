@@ -171,6 +171,10 @@ def compare(
         ),
     ] = None,
     settings: flags.Set = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write compare.html here, and its figures as PNG and SVG.")
+    ] = None,
+    report: Annotated[bool, typer.Option(help="Write compare.html, in --out or else PDR_HOME.")] = True,
     recording: Recordings = None,
     subject: Subjects = None,
     device: Devices = None,
@@ -185,14 +189,25 @@ def compare(
     from pdr_core.engine.recipe import parse_overrides
     from pdr_core.storage.archive import open_archive
     from pdr_core.workflows import compare as comparing
+    from pdr_core.workflows.outcome import failure
+    from pdr_core.workflows.report import write_comparison
+    from pdr_core.workflows.results import Output
 
+    output = Output.of(out, False, report)
     variants = comparing.parse_variants(recipes or (), parse_overrides(settings or ()))
     names = {"recording": recording, "subject": subject, "device": device, "building": building}
     with open_archive() as archive:
         entries, whole = _gather(archive, paths, manifests, names, facts, options, jobs)
         with progress(len(entries) * len(variants)) as advance:
             comparisons = comparing.compare(archive, variants, entries, jobs, advance)
-    raise typer.Exit(0 if _show_comparisons(comparisons, form) and whole else 1)
+        whole &= _show_comparisons(comparisons, form)
+        try:
+            if output:
+                tell(f"report: {write_comparison(archive, comparisons, output.folder, output.report)}")
+        except Exception as error:
+            tell(f"{'error' if out else 'warning'}: the report could not be written: {failure('', error).error}")
+            whole &= out is None
+    raise typer.Exit(0 if whole else 1)
 
 
 def _show_comparisons(comparisons: "Sequence[Comparison]", form: Format) -> bool:

@@ -1,11 +1,12 @@
 """A run's track on each floor that it visits."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 
-from pdr_core.drawing.figures import FAINT, INK, Figure, Trace, colour, joined, label, numbers, on_map
+from pdr_core.drawing.figures import INK, Figure, Trace, colour, joined, label, numbers, on_map
 from pdr_core.drawing.plan import Points, plan_figure
 from pdr_core.drawing.run_view import RunView, points_of, position_at
 from pdr_core.model.columns import column
@@ -28,22 +29,30 @@ def floor_maps(view: RunView) -> dict[str, Figure]:
     shown = joined(
         [points_of(view.track), *map(points_of, earlier.values()), view.surveyed[1] if view.surveyed else []]
     )
-    maps = {}
-    for level in sorted(map(int, levels)):
-        drawn = plan_figure(view.plans.get(level), shown, view.north != "none")
-        if len(levels) > 1:
-            elsewhere = {"color": FAINT, "width": 1, "dash": "dot"}
-            drawn["data"].append(on_map(points_of(view.track), "Other floors", line=elsewhere, hoverinfo="skip"))
-        drawn["data"] += _uncertainty(view, level)
-        for index, (stage, track) in enumerate(earlier.items()):
-            line = {"color": colour(index + 1), "width": 1.4}
-            drawn["data"].append(_track(view, track, level, f"Before {stage.replace('_', ' ')}", line))
-        drawn["data"] += reference_traces(view, level)
-        drawn["data"].append(_track(view, view.track, level, "Track", {"color": colour(0), "width": 2.6}))
-        drawn["data"][-1] |= {"legendrank": 1, "meta": "track"}
-        drawn["data"] += _events(view, level)
-        maps[view.floor_name(level)] = drawn
-    return maps
+    return {
+        view.floor_name(level): _draw_on(plan_figure(view.plans.get(level), shown, view.north != "none"), view, level)
+        for level in sorted(map(int, levels))
+    }
+
+
+def small_map(view: RunView, level: int, around: Points) -> Figure:
+    """A small map to set beside others: only the part of the plan `around` these points."""
+    drawn = plan_figure(view.plans.get(level), around, view.north != "none", crop=True)
+    return _draw_on(drawn, view, level) if view.has("x_m") else drawn
+
+
+def _draw_on(drawn: Figure, view: RunView, level: int) -> Figure:
+    traces = drawn["data"]
+    if (view.levels_at(column(view.track, "t_s")) != level).any():
+        elsewhere = {"color": "#64748b", "width": 1, "dash": "dot"}
+        traces.append(on_map(points_of(view.track), "Other floors", line=elsewhere, hoverinfo="skip"))
+    traces += _uncertainty(view, level)
+    for index, (stage, track) in enumerate(_before_corrections(view).items()):
+        line = {"color": colour(index + 1), "width": 1.4}
+        traces.append(_track(view, track, level, f"Before {stage.replace('_', ' ')}", line) | {"legendrank": 2})
+    result = _track(view, view.track, level, "Track", {"color": colour(0), "width": 2.6})
+    traces += [result | {"legendrank": 1, "meta": "track"}, *_reference(view, level), *_events(view, level)]
+    return drawn
 
 
 def _before_corrections(view: RunView) -> dict[str, pa.Table]:
@@ -51,7 +60,7 @@ def _before_corrections(view: RunView) -> dict[str, pa.Table]:
     made = [(stage, track) for stage, track in view.tracks.items() if len(track) and "x_m" in track.column_names]
     return {
         stage: before
-        for (_, before), (stage, after) in zip(made, made[1:], strict=False)  # noqa: RUF007
+        for (_, before), (stage, after) in pairwise(made)
         if np.abs(position_at(before, column(after, "t_s")) - points_of(after)).max() > _MOVED_M
     }
 
@@ -74,13 +83,19 @@ def _uncertainty(view: RunView, level: int) -> Iterator[Trace]:
     names = ("var_x_m2", "var_y_m2", "cov_xy_m2")
     if not view.has(*names):
         return
-    steps = column(view.track, "step")
-    rows = np.unique(np.searchsorted(steps, np.linspace(steps[-1], 0, _ELLIPSES, endpoint=False)))
+    # From the end backwards, each a diameter's walk from the last, since ellipses that pile up hide the plan.
+    walked_m = np.cumsum(column(view.track, "length_m"))
+    radius_m = _SIGMAS_95 * np.sqrt(np.maximum(*(column(view.track, name) for name in names[:2])))
+    apart_m = np.maximum(2 * radius_m, walked_m[-1] / _ELLIPSES)
+    chosen = [len(walked_m) - 1]
+    while (row := int(np.searchsorted(walked_m, walked_m[chosen[-1]] - apart_m[chosen[-1]])) - 1) > 0:
+        chosen.append(row)
+    rows = np.array(chosen)
     rows = rows[view.levels_at(column(view.track, "t_s")[rows]) == level]
     if len(rows):
         rings = ellipses(points_of(view.track)[rows], *(column(view.track, name)[rows] for name in names))
         style = {"fill": "toself", "fillcolor": "rgba(29,95,209,0.07)", "hoverinfo": "skip"}
-        yield on_map(joined(rings), "95 % ellipses", line={"color": "rgba(29,95,209,0.22)", "width": 0.7}, **style)
+        yield on_map(joined(rings), "95 % ellipses", line={"color": "rgba(29,95,209,0.35)", "width": 0.7}, **style)
 
 
 def ellipses(centres: Points, xx: np.ndarray, yy: np.ndarray, xy: np.ndarray) -> Points:
@@ -93,14 +108,13 @@ def ellipses(centres: Points, xx: np.ndarray, yy: np.ndarray, xy: np.ndarray) ->
     )
 
 
-def reference_traces(view: RunView, level: int | None = None) -> Iterator[Trace]:
-    """Of one floor, or of all. A line joins each point to where the track was at its time."""
+def _reference(view: RunView, level: int) -> Iterator[Trace]:
+    """A line joins each point to where the track was at its time."""
     if view.surveyed is None or view.reference is None:
         return
     t_s, true = view.surveyed
     told = view.has("floor") and "floor" in view.reference.column_names
     here = (column(view.reference, "floor") if told else view.levels_at(t_s)) == level
-    here |= level is None
     if not here.any():
         return
     if len(true) > _MOST_MARKS:

@@ -17,6 +17,7 @@ from pdr_core.drawing.timeline import timeline
 
 _HERE = Path(__file__).parent
 _UNITS = {"_per_min": "/min", "_mps": "m/s", "_pct": "%", "_deg": "°", "_m": "m", "_s": "s"}
+_WORDS = {"covered_pct": "Inside the 95 % ellipse", "return_error_m": "From end to start"}
 _HEADLINE = ("steps", "distance_m", "duration_s", "speed_mps", "mean_error_m", "floor_accuracy_pct")
 
 
@@ -41,15 +42,16 @@ def quantity(value: float, name: str) -> tuple[str, str, str]:
     """A metric in words, its value as text, and its unit."""
     ending = next((ending for ending in _UNITS if name.endswith(ending)), "")
     words, unit = name.removesuffix(ending).replace("_", " ").capitalize(), _UNITS.get(ending, "")
+    words = _WORDS.get(name, words)
     if unit == "s" and value >= 120:
         minutes, seconds = divmod(round(value), 60)
-        return (words, f"{minutes}:{seconds:02}", "min") if minutes < 60 else (words, _hours(minutes), "h")
+        return (
+            (words, f"{minutes}:{seconds:02}", "min")
+            if minutes < 60
+            else (words, f"{minutes // 60}:{minutes % 60:02}", "h")
+        )
     decimals = 0 if (value == round(value) and not unit) or abs(value) >= 100 else 1 if abs(value) >= 10 else 2
     return words, f"{value:,.{decimals}f}", unit
-
-
-def _hours(minutes: int) -> str:
-    return f"{minutes // 60}:{minutes % 60:02}"
 
 
 def _shown(value: object) -> str:

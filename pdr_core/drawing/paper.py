@@ -3,6 +3,7 @@
 import html
 import io
 import math
+import textwrap
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -38,14 +39,14 @@ _POINTS_PER_PX = 0.62
 _UNDATED = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-def picture(panels: Mapping[str, Figure], form: str, dpi: int = 300) -> bytes:
+def picture(panels: Mapping[str, Figure], form: str) -> bytes:
     """Figures side by side, each under its title, with one legend. A figure with several y axes must be alone."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         first = next(iter(panels.values()))["layout"]
         sheet = _stacked(*panels.values()) if "annotations" in first else _side_by_side(panels)
         buffer = io.BytesIO()
-        sheet.savefig(buffer, format=form, dpi=dpi, metadata=_UNDATED[form], bbox_inches="tight", pad_inches=0.05)
+        sheet.savefig(buffer, format=form, dpi=300, metadata=_UNDATED[form], bbox_inches="tight", pad_inches=0.05)
     return buffer.getvalue()
 
 
@@ -65,7 +66,8 @@ def _side_by_side(panels: Mapping[str, Figure]) -> Sheet:
                 legend.setdefault(html.unescape(trace["name"]), (trace.get("legendrank", 1000), artist))
         _dress(axes, figure["layout"], "yaxis", shape)
         if len(panels) > 1:
-            axes.set_title(printable(title), loc="left", wrap=True)
+            # matplotlib's own wrapping reads dollar signs as mathematics, whatever it is told.
+            axes.set_title(textwrap.fill(printable(title), 90 // columns), loc="left")
     names = sorted(legend, key=lambda name: legend[name][0])
     across = max(1, min(6, 110 // (max(map(len, names), default=0) + 6)))
     sheet.legend([legend[name][1] for name in names], names, loc="outside lower center", ncols=across, frameon=False)
@@ -93,6 +95,7 @@ def _draw(axes: Axes, trace: Trace, order: int) -> Any:
     x = np.array(trace["x"], float) if "x" in trace else trace["x0"] + trace["dx"] * np.arange(len(y))
     line, marker = trace.get("line", {}), trace.get("marker", {})
     style = {"linewidth": line.get("width", 1) * _POINTS_PER_PX, "zorder": 1 + order / 1000}
+    style["alpha"] = marker.get("opacity")
     if "fill" in trace:
         drawn = np.isfinite(x)
         codes = np.where(np.append(False, drawn[:-1]), Path.LINETO, Path.MOVETO)
@@ -103,13 +106,12 @@ def _draw(axes: Axes, trace: Trace, order: int) -> Any:
         y,
         color=_colour(line.get("color") or marker.get("color", "#000000")),
         linestyle=_DASHES[line.get("dash", "solid")] if "lines" in trace["mode"] else "",
-        drawstyle="steps-pre" if line.get("shape") == "vh" else "default",
+        drawstyle="steps-mid" if line.get("shape") == "hvh" else "default",
         solid_capstyle="butt",
         marker=_SYMBOLS[marker.get("symbol", "circle")] if "markers" in trace["mode"] else "",
         markersize=marker.get("size", 6) * _POINTS_PER_PX,
         markeredgecolor="white",
         markeredgewidth=marker.get("line", {}).get("width", 0) * _POINTS_PER_PX / 2,
-        alpha=marker.get("opacity"),
         **style,
     )[0]
 

@@ -35,7 +35,9 @@ def timeline(view: RunView) -> Figure | None:
     for number, panel in enumerate(panels, 1):
         suffix = str(number) if number > 1 else ""
         domain = [(top_px - panel.height_px) / whole_px, top_px / whole_px]
-        axes[f"yaxis{suffix}"] = AXIS | {"domain": domain, "fixedrange": True, "showline": False} | panel.axis
+        axes[f"yaxis{suffix}"] = (
+            AXIS | {"domain": domain, "fixedrange": True, "showline": False, "ticklabelstandoff": 5} | panel.axis
+        )
         traces += [trace | {"yaxis": f"y{suffix}", "showlegend": False} for trace in panel.traces]
         place = {"xref": "paper", "yref": "paper", "x": 0, "y": domain[1], "xanchor": "left", "yanchor": "bottom"}
         titles.append({"text": panel.title, "showarrow": False, "font": {"color": INK, "size": 13}, **place})
@@ -68,7 +70,7 @@ def _panels(view: RunView) -> Iterator[_Panel]:
         yield _Panel("Height (m)", 90, [scatter(t_s, z_m, "Height", line={"color": colour(2), "width": 2})], span)
     if view.has("floor") and np.ptp(levels := column(track, "floor")):
         low, high = int(levels.min()), int(levels.max())
-        line = {"color": colour(3), "width": 2, "shape": "vh"}
+        line = {"color": colour(3), "width": 2, "shape": "hvh"}
         ticks = {"tickvals": list(range(low, high + 1, (high - low) // 5 + 1)), "range": [low - 0.4, high + 0.4]}
         yield _Panel("Floor", 70, [scatter(t_s, levels, "Floor", line=line)], ticks)
     for name, vocabulary in (("pattern", PATTERNS), ("carry", CARRIES)):
@@ -78,7 +80,7 @@ def _panels(view: RunView) -> Iterator[_Panel]:
         when_s, true = view.surveyed
         style = {"line": {"color": INK, "width": 1}, "marker": {"size": 6, "color": INK, "symbol": "diamond"}}
         mode = "lines+markers" if len(true) <= 200 else "lines"
-        errors = scatter(when_s, np.abs(position_at(track, when_s) - true), "Error", mode, **style)
+        errors = scatter(when_s, np.abs(position_at(track, when_s) - true), "Error", mode, cliponaxis=False, **style)
         yield _Panel("Error at the reference (m)", 90, [errors], {"rangemode": "tozero", "nticks": 5})
 
 

@@ -71,10 +71,9 @@ def load_run(
     stored: dict[str, Any] = {}
     try:
         stored |= {"reference": dossier.truth().reference, "fixes": dossier.setting().fixes}
-        if (truth := intend(entry, Choice(**row["choice"])).parts.get("truth")) != row["parts"].get("truth", truth):
-            notes += ["The truth or the start has been edited since this run. Its metrics are from before."] * bool(
-                truth
-            )
+        truth = intend(entry, Choice(**row["choice"])).parts.get("truth")
+        if truth and truth != row["parts"].get("truth", truth):
+            notes.append("The truth or the start has been edited since this run. Its metrics are from before.")
         if detail:
             stored["tracks"] = _stage_tracks(archive, entry, stages, notes)
             stored["acc"] = (samples or stored_samples(archive, entry))["acc"]

@@ -58,6 +58,10 @@ _POINT = [
     ("longitude", "p.longitude", "WGS84 degrees, if the track has a place on Earth and a north."),
     ("room", "p.room", "Name of the place on the floor plan."),
 ]
+_SPAN = [
+    ("recorded_at", "r.recorded_at", "Time of the recording's first sample."),
+    ("ended_at", _clock("r.duration_s"), "Time of the recording's last sample."),
+]
 _METRIC = [("metric", "m.metric", "The figure's name, ending in its unit."), ("value", "m.value", "The figure.")]
 
 _MENDED = "p.status = 'failed' AND u.started_at > p.changed_at"
@@ -111,13 +115,13 @@ def _visits(place: str, row: str) -> list[View]:
         ("left_at", _clock("v.end_s"), "end_s on the clock, if the recording's start is known."),
         ("steps", "v.steps", "Steps that ended here."),
         ("distance_m", "v.distance_m", "Their length."),
+        *_SPAN,
     ]
     return _for_each_run(f"{place}_visits", row, columns, join)
 
 
 _WALK = [
-    ("recorded_at", "r.recorded_at", "Time of the first sample."),
-    ("ended_at", _clock("r.duration_s"), "Time of the last sample."),
+    *_SPAN,
     ("duration_s", "r.duration_s", "From the first sample to the last."),
     *(
         (metric, f"(SELECT value FROM @metrics m WHERE m.run_id = u.id AND m.metric = '{metric}')", meaning)

@@ -148,7 +148,7 @@ def test_the_demo_shows_a_result_and_an_answer_from_sql(pdr):
     out = pdr("demo").out
     metres = {int(line.split()[0]): float(line.split()[2]) for line in out.splitlines()[-4:]}
     shares = {towards: 72 * length / sum(metres.values()) for towards, length in metres.items()}
-    assert shares == pytest.approx({0: 24, 90: 12, 180: 24, 270: 12}, abs=1)
+    assert shares == pytest.approx({0: 12, 90: 24, 180: 12, 270: 24}, abs=1)
     assert pdr("demo").out == out
 
 
