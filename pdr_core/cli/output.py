@@ -2,15 +2,13 @@
 
 import csv
 import json
-import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import date, time, timedelta
 from decimal import Decimal
 from typing import Any
 
 from pdr_core.cli.options import Format
-from pdr_core.model.cells import as_text
+from pdr_core.model.cells import as_text, csv_cell, plain
 
 
 def tell(message: str) -> None:
@@ -23,7 +21,7 @@ def _printable(text: str) -> str:
 
 
 def print_json(value: Any) -> None:
-    print(json.dumps(_plain(value), indent=2))
+    print(json.dumps(plain(value), indent=2))
 
 
 def print_records(records: Sequence[Mapping[str, Any]], columns: Sequence[str], form: Format) -> None:
@@ -40,44 +38,20 @@ def print_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]], form: Form
             name if name not in columns[:i] else f"{name}_{columns[: i + 1].count(name)}"
             for i, name in enumerate(columns)
         ]
-        lines = (json.dumps(dict(zip(keys, map(_plain, row), strict=True))) for row in rows)
+        lines = (json.dumps(dict(zip(keys, map(plain, row), strict=True))) for row in rows)
         sys.stdout.write("[")
         sys.stdout.writelines(f"{',' if index else ''}\n  {line}" for index, line in enumerate(lines))
         sys.stdout.write("\n]\n")
     elif form is Format.csv:
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(map(as_text, columns))
-        writer.writerows([_csv_cell(value) for value in row] for row in rows)
+        writer.writerows([csv_cell(value) for value in row] for row in rows)
     else:
         _print_table(columns, list(rows))
 
 
-def _plain(value: Any) -> Any:
-    """In JSON's types."""
-    if isinstance(value, Mapping):
-        return {key: _plain(part) for key, part in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(part) for part in value]
-    if isinstance(value, Decimal) and value.is_finite() and value.as_tuple().exponent == 0:
-        return int(value)
-    if isinstance(value, float | Decimal):
-        return float(value) if math.isfinite(value) else None
-    if isinstance(value, date | time):
-        return value.isoformat()
-    if isinstance(value, timedelta):
-        return value.total_seconds()
-    return value if isinstance(value, str | int | None) else str(value)
-
-
-def _csv_cell(value: Any) -> Any:
-    value = _plain(value)
-    if isinstance(value, list | dict | bool):
-        return json.dumps(value, ensure_ascii=False)
-    return as_text(value) if isinstance(value, str) else value
-
-
 def _table_cell(value: Any) -> str:
-    value = _plain(value)
+    value = plain(value)
     if isinstance(value, float):
         return f"{value:.9g}"
     if isinstance(value, list):
