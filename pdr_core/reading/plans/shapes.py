@@ -12,6 +12,7 @@ from pdr_core.errors import InputError, warn
 from pdr_core.model.building import Feature, Plan
 from pdr_core.model.earth import to_metres
 from pdr_core.model.samples import Floats
+from pdr_core.reading.plans.confinement import check_crs
 from pdr_core.reading.plans.drawing import WGS84, Shape
 
 _SPACES = ("outline", "room", "corridor", "stairs", "lift")
@@ -35,6 +36,7 @@ def in_degrees(shapes: Sequence[Shape], crs: str) -> list[Shape]:
     if crs != WGS84:
         import pyproj
 
+        check_crs(crs)
         try:
             transformer = pyproj.Transformer.from_crs(crs, WGS84, always_xy=True)
         except pyproj.exceptions.ProjError:

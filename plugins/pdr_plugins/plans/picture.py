@@ -10,6 +10,7 @@ import shapely
 from numpy.typing import NDArray
 
 from pdr_core.plugin import Drawing, Floats, InputError, PlanOptions, PlanReader, Shape, warn
+from pdr_core.reading.plans.confinement import named_by
 from pdr_core.reading.plans.geojson import decoded
 from pdr_core.reading.plans.shapes import moved, turned
 
@@ -74,7 +75,7 @@ def _read_map(path: Path, options: PlanOptions) -> Drawing:
         raise InputError(f"{file.name} is not a ROS map's description: {' '.join(str(error).split())}.") from None
     if not pixel_m > 0:
         raise InputError(f"its resolution is {pixel_m}, and must be metres for each pixel.")
-    grey = _grey(file.parent / str(about["image"]))
+    grey = _grey(named_by(file, str(about["image"])))
     if about.get("mode") == "raw":
         occupancy = grey * 255 / 100
     else:

@@ -1,0 +1,43 @@
+"""Keep a plan that someone has uploaded from naming files of this machine."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+from contextvars import ContextVar
+from pathlib import Path
+
+from pdr_core.errors import InputError
+from pdr_core.model.names import file_name
+
+_CRS_NAME = re.compile(r"[\w:. ]+|https?://www\.opengis\.net/def/crs/\w+/[\d.]+/\w+")
+
+_named: ContextVar[dict[str, str] | None] = ContextVar("named files", default=None)
+
+
+@contextlib.contextmanager
+def confined() -> Iterator[None]:
+    """For files that lie side by side, each under its `file_name`, because a browser sends no folders."""
+    token = _named.set({})
+    try:
+        yield
+    finally:
+        _named.reset(token)
+
+
+def named_by(file: Path, path: str) -> Path:
+    """The file that this one refers to by `path`."""
+    named = _named.get()
+    if named is None:
+        return file.parent / path
+    name = file_name(path)
+    if named.setdefault(name, path) != path:
+        raise InputError(f"{file.name} names both {named[name]} and {path}. Give the two files different names.")
+    if not (file.parent / name).is_file():
+        raise InputError(f"{file.name} names {path}, which is not among the files. Send them all together.")
+    return file.parent / name
+
+
+def check_crs(crs: str) -> None:
+    """A PROJ string or WKT can name grids and other files."""
+    if _named.get() is not None and not _CRS_NAME.fullmatch(crs):
+        raise InputError("the reference system of an uploaded plan must be a code, such as EPSG:32632.")
