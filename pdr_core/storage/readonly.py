@@ -2,7 +2,9 @@
 
 import contextlib
 import json
+import re
 import secrets
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +19,10 @@ from pdr_core.errors import PdrError, StorageError, warn
 from pdr_core.storage.archive import Archive, lock, parse_database_url
 from pdr_schema import tables
 from pdr_schema.views import VIEWS
+
+_ENDING = re.compile(r"(?:[\s;]|--[^\n]*+|/\*.*?\*/)*+\Z", re.DOTALL)
+_SELECT = re.compile(r"(?:[\s(]|--[^\n]*+|/\*.*?\*/)*+(select|with|values|table)\b", re.DOTALL | re.IGNORECASE)
+_LONGEST_MESSAGE = 1000
 
 
 class QueryError(PdrError):
@@ -54,6 +60,89 @@ def query(archive: Archive, statement: str, values: Sequence[Any] = ()) -> Itera
             yield Rows(columns, iter(cursor if cursor.description else ()))
         except psycopg.Error as error:
             raise QueryError(_explain(error)) from None
+
+
+@dataclass(frozen=True)
+class Limits:
+    seconds: float
+    rows: int
+    bytes: int
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """The first rows of a result. `cut_by` names the limit that kept others out: `rows` or `bytes`."""
+
+    columns: list[str]
+    rows: list[tuple[Any, ...]]
+    cut_by: str | None
+
+
+def limited_query(archive: Archive, statement: str, limits: Limits) -> Excerpt:
+    """One SELECT from someone who has no shell here. It is never run as the catalog's owner.
+
+    Only a SELECT, because a DO block could catch its own cancellation. The server starts the clock before the
+    statement, which therefore cannot lift it, and cuts the result before any of it is sent.
+    """
+    if "\0" in statement:
+        raise QueryError("the query holds a NUL character.")
+    try:
+        url = reader_url(archive)
+        if url.username == archive.url.username:
+            raise StorageError(f"{url.username} owns the catalog")
+        connection = _connect(url)
+    except StorageError as error:
+        raise StorageError(
+            f"no read-only role can be used ({error}). Set PDR_READER_DATABASE_URL to one of your own making."
+        ) from None
+    deadline = time.monotonic() + limits.seconds
+    with contextlib.closing(connection):
+        connection.read_only = True
+        try:
+            connection.execute("SET search_path = public; SET TimeZone = 'UTC'")
+            select, columns = _describe(connection, statement, deadline)
+            _stop_at(connection, deadline)
+            found = connection.execute(_cut(select, len(columns), limits), prepare=True).fetchall()
+        except psycopg.errors.QueryCanceled:
+            raise QueryError(
+                f"the query was stopped after {limits.seconds:g} s. Narrow it down, or run it with `pdr sql`."
+            ) from None
+        except psycopg.Error as error:
+            raise QueryError(_explain(error)[:_LONGEST_MESSAGE]) from None
+    rows = [row[1:] for row in found[: limits.rows] if row[0]]
+    return Excerpt(columns, rows, None if len(rows) == len(found) else "rows" if len(rows) == limits.rows else "bytes")
+
+
+def _stop_at(connection: psycopg.Connection[Any], deadline: float) -> None:
+    milliseconds = max(round(1000 * (deadline - time.monotonic())), 1)
+    connection.execute(sql.SQL("SET statement_timeout = {}").format(milliseconds))
+
+
+def _describe(connection: psycopg.Connection[Any], statement: str, deadline: float) -> tuple[str, list[str]]:
+    """The statement less its closing semicolon, and its columns. A cursor takes one whole SELECT and nothing else."""
+    ends = [found.start() for found in re.finditer(";", statement) if _ENDING.match(statement, found.start())]
+    refusals = []
+    # A semicolon that seems to close it may be inside a string, which only the server can tell.
+    for end in (*ends[:3], len(statement)):
+        _stop_at(connection, deadline)
+        try:
+            with connection.transaction(), connection.cursor("described") as cursor:
+                cursor.execute(statement[:end])
+                return statement[:end], [column.name for column in cursor.description or ()]
+        except psycopg.errors.SyntaxError as error:
+            refusals.append(error)
+    if not _SELECT.match(statement):
+        raise QueryError("SQL here can only read: start with SELECT or WITH.")
+    raise refusals[0]
+
+
+def _cut(select: str, width: int, limits: Limits) -> str:
+    """Each row after a flag, which is false and followed by nulls once the rows so far are too large."""
+    names = [f"c{index}" for index in range(width)]
+    first = f"(SELECT * FROM (\n{select}\n) asked LIMIT {limits.rows + 1}) q" + f"({', '.join(names)})" * bool(names)
+    fits = f"sum(octet_length(q::text)) OVER (ROWS UNBOUNDED PRECEDING) <= {limits.bytes} AS fits"
+    cells = ", ".join(["fits", *(f"CASE WHEN fits THEN {name} END" for name in names)])
+    return f"SELECT {cells} FROM (SELECT q.*, {fits} FROM {first}) sized"
 
 
 def _explain(error: psycopg.Error) -> str:
