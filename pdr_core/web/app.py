@@ -9,6 +9,7 @@ from fastapi.responses import JSONResponse
 
 from pdr_core.errors import PdrError, StorageError
 from pdr_core.web import routes
+from pdr_core.web.pages.site import add_pages
 from pdr_core.web.service import Service, TheService
 
 
@@ -20,6 +21,7 @@ def create_app(service: Service) -> FastAPI:
     app.add_exception_handler(RequestValidationError, _explain)
     app.get("/healthz", responses={503: {"description": "A part is not ready."}})(healthz)
     app.include_router(routes.router)
+    add_pages(app)
     return app
 
 

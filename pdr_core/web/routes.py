@@ -54,7 +54,7 @@ _METRICS = """coalesce(
     (SELECT jsonb_object_agg(metric, value) FROM public.current_metrics m WHERE m.recording = v.recording), '{}')"""
 
 
-def _rows(service: Service, query: str, **values: Any) -> list[dict[str, Any]]:
+def rows_of(service: Service, query: str, **values: Any) -> list[dict[str, Any]]:
     with service.archive.transaction() as connection:
         return [dict(row) for row in connection.execute(sa.text(query), values).mappings()]
 
@@ -65,7 +65,7 @@ def _page(service: Service, view: str, order: str, limit: int, offset: int, **fi
     where = " AND ".join(["true", *(f"{name} = :{name}" for name in given)])
     page = f"SELECT * FROM public.{view} WHERE {where} ORDER BY {order} LIMIT :limit OFFSET :offset"
     query = f"SELECT v.*, {_METRICS} AS metrics FROM ({page}) v ORDER BY {order}"
-    return _rows(service, query, **given, limit=limit, offset=offset)
+    return rows_of(service, query, **given, limit=limit, offset=offset)
 
 
 def _recording_url(request: Request, name: str) -> str:
@@ -179,7 +179,7 @@ def get_trajectory(
         raise HTTPException(404, f"{recording!r} has no good run yet.")
     columns = ", ".join(Point.model_fields)
     query = f"SELECT {columns} FROM public.current_trajectories WHERE recording = :name ORDER BY t_s, step"
-    rows = _rows(service, query, name=recording)
+    rows = rows_of(service, query, name=recording)
     if form == "json":
         return rows
     text = io.BytesIO()

@@ -1,0 +1,1 @@
+"""The web app: pages that are rendered here, with a little plain JavaScript."""

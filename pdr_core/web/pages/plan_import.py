@@ -1,0 +1,85 @@
+"""Upload a floor plan, and see what was understood."""
+
+import base64
+from collections.abc import Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+
+from pdr_core.engine.registry import installed
+from pdr_core.errors import InputError, UsageError, collect_warnings
+from pdr_core.model.building import FEATURE_KINDS
+from pdr_core.reading.plans.confinement import confined
+from pdr_core.reading.plans.options import METRES_PER_UNIT, PlanOptions, parse_plan_options
+from pdr_core.web.pages.catalog import names_of
+from pdr_core.web.pages.forms import Form, Posted, Text, save, scratch_folder
+from pdr_core.web.pages.rendering import page
+from pdr_core.web.service import Service, TheService
+from pdr_core.workflows.buildings import add_building, describe_survey
+
+_MEANINGS = {option.name: option.metadata["help"] for option in fields(PlanOptions)}
+
+router = APIRouter()
+
+
+def _form_page(request: Request, service: Service, values: dict[str, str], **outcome: Any) -> Response:
+    return page(
+        request,
+        "plan_import.html",
+        422 if "problem" in outcome else 200,
+        values=values,
+        meanings=_MEANINGS,
+        suggestions={"name": names_of(service, "building")},
+        choices={"units": METRES_PER_UNIT},
+        kinds=FEATURE_KINDS,
+        **{"problem": None, "found": None} | outcome,
+    )
+
+
+@router.get("/buildings/import")
+def import_form(request: Request, service: TheService, name: Text = "") -> Response:
+    return _form_page(request, service, {"name": name})
+
+
+@router.post("/buildings/import")
+def import_plan(request: Request, service: TheService, form: Posted) -> Response:
+    """Unless `action` is `save`, the plan is only read and shown."""
+    values = {name: form.text(name) for name in _MEANINGS}
+    try:
+        outcome = _read(service, form, parse_plan_options(values))
+    except (UsageError, InputError) as error:
+        outcome = {"problem": str(error)}
+    return _form_page(request, service, values, **outcome)
+
+
+def _read(service: Service, form: Form, options: PlanOptions) -> dict[str, Any]:
+    from pdr_core.drawing.plan_svg import building_svg
+    from pdr_core.reading.plans.survey import read_plan
+
+    is_saved = form.text("action") == "save"
+    with scratch_folder(service.archive) as scratch, collect_warnings() as warnings, confined():
+        (folder := scratch / "plan").mkdir()
+        path = _leading_file([save(file, folder) for file in form.files("files")])
+        try:
+            if is_saved:
+                survey = add_building(service.archive, path, options)
+            else:
+                survey = read_plan(path, installed().plan_readers, options, lambda _: None)
+        except InputError as error:
+            message = str(error).replace(f"{folder}/", "").replace(str(folder), "these files, taken as one plan")
+            raise InputError(message) from None
+    # As an image, so that nothing in it could act on the page.
+    picture = base64.b64encode(building_svg(survey.building).encode()).decode() if survey.building.plans else None
+    return {"found": describe_survey(survey), "warnings": warnings, "picture": picture, "is_saved": is_saved}
+
+
+def _leading_file(paths: Sequence[Path]) -> Path:
+    """The one that names the others, or else their folder, as for an IMDF archive that was unpacked."""
+    if not paths:
+        raise UsageError("choose a plan's file first.")
+    leading = [path for path in paths if len(paths) == 1 or path.suffix.lower() in (".toml", ".yaml", ".yml")]
+    if len(leading) > 1:
+        raise UsageError(f"both {leading[0].name} and {leading[1].name} describe a plan. Send one at a time.")
+    return leading[0] if leading else paths[0].parent
