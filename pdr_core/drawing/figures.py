@@ -15,7 +15,14 @@ Figure = dict[str, Any]
 
 INK, FAINT, GRID = "#0f172a", "#94a3b8", "#e8edf3"
 COLOURS = ("#1d5fd1", "#e8830c", "#0d9488", "#a23bc7", "#d62f5b", "#65a30d", "#0ea5e9", "#8a5a2b", "#64748b")
-AXIS = {"gridcolor": GRID, "zeroline": False, "automargin": True, "linecolor": "#cbd5e1", "showline": True}
+AXIS = {
+    "gridcolor": GRID,
+    "zeroline": False,
+    "exponentformat": "none",
+    "automargin": True,
+    "linecolor": "#cbd5e1",
+    "showline": True,
+}
 
 
 def colour(index: int) -> str:

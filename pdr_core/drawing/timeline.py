@@ -45,7 +45,9 @@ def timeline(view: RunView) -> Figure | None:
     spike = {"showspikes": True, "spikemode": "across", "spikethickness": 1, "spikecolor": FAINT, "spikedash": "solid"}
     time = axis("Time (s)", anchor=f"y{suffix}", range=[0, view.duration_s], hoverformat=".1f", **spike)
     margin = {"l": 8, "r": 8, "t": 30, "b": _MARGINS_PX - 30}
-    return figure(traces, xaxis=time, annotations=titles, height=whole_px + _MARGINS_PX, margin=margin, **axes)
+    return figure(
+        traces, xaxis=time, hovermode="x", annotations=titles, height=whole_px + _MARGINS_PX, margin=margin, **axes
+    )
 
 
 def _panels(view: RunView) -> Iterator[_Panel]:
@@ -102,7 +104,7 @@ def _signal(acc: Stream, steps_s: Floats) -> _Panel:
     }
     signal |= {"x0": float(grid_s[0]), "dx": 1 / rate_hz, "y": numbers(norm, 1 if len(norm) > _MOST_SAMPLES else 2)}
     steps = scatter(steps_s, at_steps, "Step", "markers", marker={"size": 5, "color": colour(1)})
-    return _Panel("Acceleration (m/s²), with a dot at each step", 150, [signal, steps])
+    return _Panel("Acceleration (m/s²) and steps", 150, [signal, steps])
 
 
 def _labels(title: str, t_s: Floats, labels: np.ndarray, vocabulary: tuple[str, ...]) -> _Panel | None:

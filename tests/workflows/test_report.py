@@ -148,4 +148,10 @@ def test_a_report_opens_offline_and_names_stay_text(pipeline, archive, tmp_path)
             return [whole, interval()];
         }""")
         assert interval_s[0] > interval_s[1] == pytest.approx(0.02)
+        page.evaluate("Plotly.relayout(document.querySelector('.pdr-time'), {'xaxis.range': [73, 76]})")
+        page.locator(".pdr-time .nsewdrag").first.hover(force=True)
+        page.wait_for_selector(".pdr-map .annotation-text", timeout=60_000)
+        assert float(page.locator(".pdr-map .annotation-text").text_content().split()[0]) == pytest.approx(
+            74.5, abs=0.5
+        )
         assert (complaints, requests) == ([], [url])

@@ -17,7 +17,8 @@
     return index < 0 ? values.length : index;
   }
 
-  // The part of a trace between two times. If that is long, only the lowest and highest point of each stretch.
+  // The part of a trace between two times. If that is long, a line keeps the lowest and highest point of each stretch,
+  // and dots keep the first.
   function thinned(trace, [from, to]) {
     const time = (index) => (trace.x ? trace.x[index] : trace.x0 + index * trace.dx);
     const indexOf = (x) => (trace.x ? firstFrom(trace.x, x) : Math.ceil((x - trace.x0) / trace.dx));
@@ -26,9 +27,10 @@
     const stride = Math.max(Math.ceil((2 * (end - first)) / MOST_POINTS), 1);
     const kept = [];
     for (let start = first; start < end; start += stride) {
+      const stop = trace.mode === "markers" ? start : Math.min(start + stride, end);
       let low = start;
       let high = start;
-      for (let index = start; index < Math.min(start + stride, end); index++) {
+      for (let index = start; index < stop; index++) {
         if (trace.y[index] === null) continue;
         if (trace.y[low] === null || trace.y[index] < trace.y[low]) low = index;
         if (trace.y[high] === null || trace.y[index] > trace.y[high]) high = index;
