@@ -15,7 +15,7 @@ from pdr_plugins.maths.quaternion import rotate
 from pdr_plugins.maths.spans import Indices, Mask
 
 SPACING_M = 0.5
-_CELL_M, _KEPT, _SIDE = 8.0, 48, 1 << 20
+_CELL_M, _KEPT, _SIDE = 8.0, 32, 1 << 20
 _CHUNK = 1 << 18
 
 
