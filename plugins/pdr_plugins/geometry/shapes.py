@@ -15,6 +15,8 @@ MARGIN_M = 5.0
 """How far beyond its features a plan is drawn."""
 
 _LINE_M = 0.01
+# An opening in an outer wall is narrower than this.
+_GAP_M = 2.0
 # A door is often drawn a little thinner than its wall, or as a line or a point beside it.
 _DOOR_REACH_M = {2: 0.1, 1: 0.35, 0: 0.5}
 
@@ -89,3 +91,27 @@ def wall_crossings(plan: Plan, path: Plane) -> int:
     within = shapely.intersects_xy(blocked(plan), points)
     touches = shapely.intersects(blocked(plan), shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1)))
     return int(within[0] + np.sum(touches & ~within[:-1]))
+
+
+@functools.lru_cache(maxsize=32)
+def enclosed(plan: Plan) -> Plan:
+    """With an outline: if it has none, the ground that its features enclose, or else their convex hull."""
+    import shapely
+
+    if outline(plan) is not None or not _shapes(plan):
+        return plan
+    drawn = shapely.union_all([shape.buffer(_GAP_M / 2, quad_segs=1) for _, shape in _shapes(plan)])
+    filled = shapely.union_all(shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(drawn))))
+    inside = filled.buffer(-_GAP_M / 2, join_style="mitre")
+    if inside.area < 0.3 * drawn.convex_hull.area and not shapes_of(plan, "room", "corridor"):
+        inside = drawn.convex_hull
+    return Plan.of([*plan.features, Feature("outline", None, inside.__geo_interface__)], plan.oriented)
+
+
+@functools.lru_cache(maxsize=64)
+def stairs_and_lifts(plans: tuple[Plan, ...], kind: str) -> Shape | None:
+    """All of one kind on these plans."""
+    import shapely
+
+    shapes = [shape for plan in plans for _, shape in shapes_of(plan, kind)]
+    return shapely.union_all(shapes) if shapes else None

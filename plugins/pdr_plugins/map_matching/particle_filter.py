@@ -6,7 +6,10 @@ Eq 10 to 12 of H. Zhao et al., Smartphone-Based 3D Indoor Pedestrian Positioning
 Departures:
 - Eq 11's σ² stands for a noise term. The paper gives no sizes; the defaults suit steps of a phone's dead reckoning.
 - Particles move at each step, not each stride, and die if the step meets a wall anywhere, not only at its end.
-- The paper has no cure when all particles die. Here they are scattered about their last place, with a warning.
+- The paper has no cure when all particles die. Here they try the step again, shorter and less straight, with a warning.
+  If they are held up for `patience_m`, they are scattered about where the steps would have led.
+- On stairs, which the track's height shows, a step is any length up to the measured one: a tread is far shorter than
+  the step of a level walk.
 - A mean can lie in a wall, or cut a corner. There it gives way towards the path of a particle that lived.
 - The paper starts from a known pose. Here the first fix will do for a start, and with no north the particles set out in
   every direction. Steps before the start are followed backwards from it.
@@ -23,10 +26,13 @@ from pdr_plugins.geometry.paths import knows_north, levels_of, path_of, second_m
 from pdr_plugins.geometry.space import Space, clearances_m, passable, space_of
 from pdr_plugins.map_matching.placing import clear_of_walls, placed
 from pdr_plugins.maths.angles import Plane
+from pdr_plugins.maths.filters import moving_mean
 from pdr_plugins.maths.spans import Indices, Mask
 
 # Ancestry is kept for twice this many steps, by when the living have long had one ancestor.
 _MEMORY = 1000
+# Half a stair's riser, for each step.
+_RISE_M = 0.09
 
 
 class ParticleFilter(Parameters):
@@ -40,6 +46,8 @@ class ParticleFilter(Parameters):
     """The deviation of the start's position."""
     start_noise_deg: float = Field(8.0, ge=0)
     """The deviation of the first heading, where north is known."""
+    patience_m: float = Field(10.0, ge=0)
+    """How far the walker must press on against a wall before the particles are put through it."""
 
 
 @algorithm("map_matching", "particle-filter")
@@ -71,21 +79,29 @@ def particle_filter(
     turns = rng.normal(0, np.radians(parameters.start_noise_deg), len(places))
     if not (knows_north(track, heading, attitude) and all(plan.oriented for plan in plans.values())):
         turns = rng.uniform(-np.pi, np.pi, len(places))
-    ahead = _follow(path[rows[first:]], spaces[first:], places, turns, parameters, rng)
+    stairs = _on_stairs(track, rows)
+    ahead = _follow(path[rows[first:]], stairs[first:], spaces[first:], places, turns, parameters, rng)
     # The survivor's start and heading are the best that is known of them, and join the two halves of its path.
     places, turns = np.full_like(places, ahead.guide[0]), np.full_like(turns, ahead.first_turn)
-    behind = _follow(path[rows[first::-1]], spaces[first::-1], places, turns, parameters, rng)
+    behind = _follow(path[rows[first::-1]], stairs[first::-1], spaces[first::-1], places, turns, parameters, rng)
     mean, guide, turn, spread, died = (
         np.concatenate([getattr(behind, name)[:0:-1], getattr(ahead, name)])
         for name in ("mean", "guide", "turn", "spread", "died")
     )
     if died.any():
         warn(
-            f"every particle met a wall at {t_s[rows[died][0]]:.0f} s ({died.sum()} times in all), and the filter began"
-            " again nearby. Check the plan, the floor and the start."
+            f"every particle met a wall at {t_s[rows[died][0]]:.0f} s ({died.sum()} times in all), and the filter"
+            " recovered as best it could. Check the plan, the floor and the start."
         )
     found = clear_of_walls(plans, levels, guide, mean)
     return placed(with_path(track, found[standing_at], turn[standing_at], spread[standing_at]), plans, start.floor)
+
+
+def _on_stairs(track: pa.Table, rows: Indices) -> Mask:
+    if "z_m" not in track.column_names:
+        return np.zeros(len(rows), bool)
+    z_m = column(track, "z_m")
+    return np.abs(moving_mean(z_m[rows] - z_m[np.maximum(rows - 1, 0)], 1, 5)) > _RISE_M
 
 
 class _Followed:
@@ -101,22 +117,36 @@ class _Followed:
 
 
 def _follow(
-    path: Plane, spaces: list[Space], places: Plane, turns: Floats, parameters: ParticleFilter, rng: np.random.Generator
+    path: Plane,
+    stairs: Mask,
+    spaces: list[Space],
+    places: Plane,
+    turns: Floats,
+    parameters: ParticleFilter,
+    rng: np.random.Generator,
 ) -> _Followed:
     """`turns` is each particle's heading less the track's, so that the track's own turns are Eq 10's Δψ."""
     count, followed, first_turns = len(places), _Followed(len(path)), turns
     history: list[tuple[Plane, Indices]] = []
-    parents = np.arange(count)
+    parents, held = np.arange(count), 0j
     for k in range(len(path)):
         if k:
             turns = turns + rng.normal(0, np.radians(parameters.turn_noise_deg), count)  # Eq 11
             step = (path[k] - path[k - 1]) * rng.normal(1, parameters.length_noise, count)
-            moved = places + step * np.exp(1j * turns)  # Eq 10
+            step *= np.exp(1j * turns) * (rng.uniform(0, 1, count) if stairs[k] else 1)
+            moved = places + step  # Eq 10
             living = np.flatnonzero(passable(spaces[k], places, moved))  # Eq 12
+            followed.died[k] = not len(living)
+            # A few survivors that creep along the wall do not end the hold-up.
+            held = held + step.mean() if len(living) < count / 2 else held / 2
             if not len(living):
-                followed.died[k], living = True, np.arange(count)
-                moved = _scatter(spaces[k], complex(moved.mean()), 1.5, count, rng)
-                turns = turns + rng.normal(0, np.radians(parameters.start_noise_deg), count)
+                moved = places + step * rng.uniform(0, 1, count) ** 2 * np.exp(1j * rng.normal(0, 1, count))
+                moved = np.where(passable(spaces[k], places, moved), moved, places)
+                living = np.flatnonzero(clearances_m(spaces[k], moved) > 0)
+                turns = turns + rng.normal(0, 2 * np.radians(parameters.turn_noise_deg), count)
+                if abs(held) > parameters.patience_m or not len(living):
+                    moved = _scatter(spaces[k], complex(places.mean() + held), 1.5, count, rng)
+                    living, held = np.arange(count), 0j
             parents = living[((np.arange(count) + rng.random()) * len(living) / count).astype(np.intp)]
             places, turns, first_turns = moved[parents], turns[parents], first_turns[parents]
         followed.mean[k], followed.turn[k] = places.mean(), np.angle(np.exp(1j * turns).sum())

@@ -19,10 +19,10 @@ def clear_of_walls(plans: Mapping[int, Plan], levels: Indices, guide: Plane, tar
     """As near to `target` as the path `guide` can be pulled without going through a wall."""
     # With each end doubled the ends are free too; what holds them is then moved along after each pull.
     path, target, levels = np.pad(guide, 1, "edge"), np.pad(target, 1, "edge"), np.pad(levels, 1, "edge")
-    for _ in range(3):
+    for stiffness in (2.0, 0.0, 0.0, 2.0):
         for run in runs(levels):
             wider = slice(max(run.start - 1, 0), run.stop + 1)
-            path[wider] = pulled(space_of(plans.get(int(levels[run.start]))), path[wider], target[wider], 2.0)
+            path[wider] = pulled(space_of(plans.get(int(levels[run.start]))), path[wider], target[wider], stiffness)
         path[0], path[-1] = path[1], path[-2]
     return path[1:-1]
 

@@ -1,0 +1,219 @@
+"""The track that best fits the plans and the known positions, judged over the whole walk.
+
+Fixes first bend the track by least squares (`geometry.pose_graph`), which is all that happens with no plan. Then
+particles walk it, each with its own errors of scale and heading. Walls cost rather than kill, since plans are never
+quite right; stairs, lifts and fixes draw the particles to them. Whole paths are drawn backwards through the particles,
+so a late corner corrects the early track. The result is the mean of the paths that go the likeliest way, held off the
+walls.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+from pydantic import Field
+
+from pdr_core.plugin import CannotRun, Floats, Plan, Start, algorithm, column, warn, with_columns, with_north
+from pdr_plugins.geometry.drift import Drift, as_loose_as
+from pdr_plugins.geometry.paths import knows_north, levels_of, path_of, runs, stations, travelled_m, with_path
+from pdr_plugins.geometry.pose_graph import FIX_M, PoseGraph
+from pdr_plugins.geometry.shapes import Shape, enclosed, stairs_and_lifts
+from pdr_plugins.geometry.space import Space, passable, space_of
+from pdr_plugins.map_matching.cloud import Cloud, Costs, cloud_of
+from pdr_plugins.map_matching.following import Followed, follow
+from pdr_plugins.map_matching.legs import Route, legs_of
+from pdr_plugins.map_matching.placing import clear_of_walls, placed
+from pdr_plugins.maths.angles import Plane
+from pdr_plugins.maths.spans import Indices
+
+_ANY_HEADING, _PER_M2, _MOST_PARTICLES = 10, 60, 200_000
+_PINNED_M = 3.0
+# Paths that share ancestors spread less than the truth does.
+_UNDERSTATED = 1.3
+_ROUND = np.array([1.0, 1.0, 0.0])
+
+
+class Smoother(Drift):
+    particles: int = Field(2000, ge=50, le=100_000)
+    """How many follow a walk. There are more while the place or north is being searched for."""
+    wall_cost: float = Field(5.0, ge=0)
+    """Minus the log of the odds that the plan is wrong where a path goes into a wall."""
+    inside_cost_per_m: float = Field(1.0, ge=0)
+    """The same for each metre walked deep within an obstacle, or outside the outline."""
+    start_error_m: float = Field(1.0, ge=0)
+    """The deviation of the start's position on the plan."""
+    plan_error_m: float = Field(1.0, ge=0)
+    """The deviation of the plan itself, which is added to the track's."""
+
+
+@algorithm("map_matching", "smoother")
+def smoother(
+    track: pa.Table,
+    start: Start,
+    parameters: Smoother,
+    rng: np.random.Generator,
+    plans: Mapping[int, Plan] | None = None,
+    fixes: pa.Table | None = None,
+    heading: pa.Table | None = None,
+    attitude: pa.Table | None = None,
+) -> pa.Table:
+    """Fit the whole walk to the floor plans and the fixes, with the walker's length scale and heading bias."""
+    path_of(track)
+    levels = levels_of(track, start.floor)
+    walked = {level: plan for level, plan in (plans or {}).items() if level in levels}
+    if plans and not walked:
+        warn(f"the building has no plan of floor {levels[0]}, so the walk is not matched. Check its floor.")
+    if not walked and fixes is None:
+        raise CannotRun("needs a floor plan or fixes")
+    north = knows_north(track, heading, attitude)
+    parameters = as_loose_as(track, start, parameters)
+    oriented = all(plan.oriented for plan in (plans or {}).values())
+    anchor_s, turned = np.array([start.t_s] if start.located else []), north and oriented
+    if fixes is not None:
+        track, anchor_s, found_north = _anchored(track, start, fixes, parameters, north, oriented)
+        turned |= found_north
+    if walked:
+        track = placed(_matched(track, levels, walked, anchor_s, north, turned, parameters, rng), walked, start.floor)
+    if not oriented:
+        return with_north(track, "none")
+    return with_north(track, "true") if walked or (fixes is not None and found_north) else track
+
+
+def _anchored(
+    track: pa.Table, start: Start, fixes: pa.Table, drift: Drift, north: bool, oriented: bool
+) -> tuple[pa.Table, Floats, bool]:
+    """The track through the fixes and the start, their times, and whether they are far enough apart to give north."""
+    t_s, anchor_s, anchors = column(track, "t_s"), column(fixes, "t_s"), path_of(fixes)
+    if (late := (anchor_s > t_s[-1] + 60) | (anchor_s < t_s[0] - 60)).any():
+        advice = "A fix's t_s counts from the first accelerometer sample."
+        warn(f"left out {late.sum()} fixes far outside the recording, the first at {anchor_s[late][0]:g} s. {advice}")
+        anchor_s, anchors = anchor_s[~late], anchors[~late]
+    if start.located:
+        anchor_s, anchors = np.append(start.t_s, anchor_s), np.append(complex(start.x_m, start.y_m), anchors)
+    if not len(anchors):
+        return track, anchor_s, False
+    drift = drift if oriented else drift.model_copy(update={"north_error_deg": 180.0})
+    graph = PoseGraph(t_s, path_of(track), anchor_s, anchors, drift, north)
+    if graph.solve() > 40 + 10 * len(anchors):
+        warn(
+            "the fixes are far from where the steps lead, and the track was bent hard to meet them."
+            " Check their times and units."
+        )
+    return _corrected(track, graph.path, graph.error, graph.covariance()), anchor_s, graph.finds_north
+
+
+def _corrected(track: pa.Table, path: Plane, error: Plane, covariance: Floats) -> pa.Table:
+    track = with_path(track, path, error.imag, covariance)
+    return with_columns(track, length_m=column(track, "length_m") * np.exp(error.real))
+
+
+def _matched(
+    track: pa.Table,
+    levels: Indices,
+    plans: Mapping[int, Plan],
+    anchor_s: Floats,
+    north: bool,
+    turned: bool,
+    parameters: Smoother,
+    rng: np.random.Generator,
+) -> pa.Table:
+    """`north` says whether the heading is free of drift, and `turned` whether it counts from the plan's north."""
+    t_s, path = column(track, "t_s"), path_of(track)
+    rows, standing_at = stations(path)
+    anchors = standing_at[np.maximum(np.searchsorted(t_s, anchor_s, side="right") - 1, 0)]
+    anchored = np.isin(np.arange(len(rows)), anchors)
+    route = Route(path[rows], levels[rows], anchored, _ways(track, levels, rows, plans))
+    # With nothing to say that the walker is indoors, the best fit would be outside, where there are no walls.
+    searched = plans if len(anchors) else {level: enclosed(plan) for level, plan in plans.items()}
+    spaces = {level: space_of(searched.get(level)) for level in set(levels.tolist())}
+    first = int(anchors.min() if len(anchors) else np.argmax(np.isin(route.levels, list(plans))))
+    cloud = _first_cloud(route.path[first] if len(anchors) else spaces[route.levels[first]], turned, parameters, rng)
+    costs = Costs(parameters.wall_cost, parameters.inside_cost_per_m)
+
+    def along(part: Route, cloud: Cloud, bias: complex) -> Followed:
+        """A part that is turned by `bias` beforehand, so that forgetting an error does not turn it back."""
+        part = replace(part, path=part.path[0] + (part.path - part.path[0]) * np.exp(bias))
+        found = follow(cloud, list(legs_of(part, spaces, parameters, north, turned)), parameters.particles, costs, rng)
+        return replace(found, error=found.error + bias)
+
+    found = along(route[first:], cloud, 0j)
+    if first:
+        cloud = cloud_of(np.full(parameters.particles, found.guide[0]), np.zeros(parameters.particles, complex))
+        found = Followed.joined([along(route[first::-1], cloud, found.error[0])[:0:-1], found])
+    target, free = _pinned(route, found.mean)
+    covariance = free[:, None] * (_UNDERSTATED * found.spread + _ROUND * parameters.plan_error_m**2) + _ROUND * FIX_M**2
+    matched = clear_of_walls(plans, route.levels, found.guide, target)
+    _warn_of_walls(plans, route.levels, matched, t_s[rows])
+    if not (len(anchors) and turned):
+        _warn_if_ambiguous(found.agreed.mean())
+    return _corrected(track, matched[standing_at], found.error[standing_at], covariance[standing_at])
+
+
+def _ways(track: pa.Table, levels: Indices, rows: Indices, plans: Mapping[int, Plan]) -> list[Shape | None]:
+    """For each of the rows, the stairs or the lifts of the plans if the walker is changing floor there."""
+    ways: list[Shape | None] = [None] * len(rows)
+    if "z_m" not in track.column_names:
+        return ways
+    z_m, gone_m = column(track, "z_m"), travelled_m(path_of(track)[rows])
+    arrived_m, left_m = z_m[rows], z_m[np.append(rows[1:] - 1, -1)]
+    stepped_m = np.append(0, np.cumsum(arrived_m[1:] - left_m[:-1]))
+    slope = (np.interp(gone_m + 1, gone_m, stepped_m) - np.interp(gone_m - 1, gone_m, stepped_m)) / 2
+    for change in np.flatnonzero(np.diff(levels)).tolist():
+        both = tuple(plans[level] for level in levels[change : change + 2] if level in plans)
+        at = int(np.searchsorted(rows, change, side="right")) - 1
+        if abs(left_m[at] - arrived_m[at]) > 1.5:
+            ways[at] = stairs_and_lifts(both, "lift")
+            continue
+        near = np.arange(*np.searchsorted(gone_m, gone_m[at] + np.array([-8, 8])))
+        for k in near[slope[near] * np.sign(levels[change + 1] - levels[change]) > 0.25]:
+            ways[k] = stairs_and_lifts(both, "stairs")
+    return ways
+
+
+def _first_cloud(where: complex | Space, turned: bool, parameters: Smoother, rng: np.random.Generator) -> Cloud:
+    """About a place, or all over a floor's open ground."""
+    count = parameters.particles * (1 if turned else _ANY_HEADING)
+    if isinstance(where, Space):
+        row, across = np.nonzero(where.grid > 0)
+        if not len(row):
+            raise CannotRun("found no open ground on the plan")
+        wanted = len(row) * where.cell_m**2 * _PER_M2 * (1 if turned else _ANY_HEADING)
+        count = max(count, min(round(wanted), _MOST_PARTICLES))
+        cell = rng.integers(len(row), size=count)
+        place = where.corner + where.cell_m * (across[cell] + 0.5 + 1j * (row[cell] + 0.5))
+    else:
+        place = where + parameters.start_error_m * (rng.normal(size=count) + 1j * rng.normal(size=count))
+    return cloud_of(place, (0j if turned else 1j) * rng.uniform(-np.pi, np.pi, count).astype(complex))
+
+
+def _pinned(route: Route, mean: Plane) -> tuple[Plane, Floats]:
+    """The mean moved on to the anchors, and how free of them each place is, from 0 to 1."""
+    if not route.anchored.any():
+        return mean, np.ones(len(mean))
+    gone_m = travelled_m(route.path)
+    at_m = gone_m[route.anchored]
+    after = np.searchsorted(at_m, gone_m).clip(max=len(at_m) - 1)
+    held = np.exp(
+        -np.minimum(np.abs(gone_m - at_m[after]), np.abs(gone_m - at_m[np.maximum(after - 1, 0)])) / _PINNED_M
+    )
+    return mean + held * np.interp(gone_m, at_m, (route.path - mean)[route.anchored]), 1 - held
+
+
+def _warn_of_walls(plans: Mapping[int, Plan], levels: Indices, path: Plane, t_s: Floats) -> None:
+    for run in runs(levels):
+        free = passable(space_of(plans.get(levels[run.start])), path[run][:-1], path[run][1:])
+        if (entered := free[:-1] & ~free[1:]).any():
+            warn(
+                f"every likely particle met a wall at {t_s[run][2:][entered][0]:.0f} s, so the track follows the steps"
+                " through it. Check the plan there, the floor and the start."
+            )
+            return
+
+
+def _warn_if_ambiguous(agreed: float) -> None:
+    if agreed < 0.8:
+        warn(
+            f"where the walk lies on the plan is ambiguous: the track shown has a chance of about {agreed:.0%}."
+            " Give a start position and heading, or fixes."
+        )
