@@ -17,7 +17,7 @@ _PATHS = 96
 # walk.
 _KEPT_LEGS, _KEPT_PARTICLES = 300, 5_000_000
 _RETRIED_LEGS, _RETRY_PARTICLES = 20, 6
-_ANCHOR_M, _WAY_M, _WAY_COST = 0.4, 1.0, 3.0
+_ANCHOR_M = 0.4
 _SAME_PLACE_M = 5.0
 
 
@@ -87,11 +87,9 @@ def _walk(cloud: Cloud, leg: Leg, count: int, costs: Costs, rng: np.random.Gener
     )
     if leg.way is not None:
         # Capped, since a plan may leave out a staircase.
-        for reach, share in ((0.5, 0.2), (1.5, 0.4), (3.0, 0.4)):
-            near = shapely.intersects_xy(
-                leg.way.buffer(reach * _WAY_M, quad_segs=2), moved.place.real, moved.place.imag
-            )
-            moved.cost[~near] += share * _WAY_COST
+        for reach_m, share in ((0.5, 0.2), (1.5, 0.4), (3.0, 0.4)):
+            near = shapely.intersects_xy(leg.way.buffer(reach_m, quad_segs=2), moved.place.real, moved.place.imag)
+            moved.cost[~near] += share * leg.way_cost
     if leg.anchor is not None:
         missed_m = np.abs(moved.place - leg.anchor)
         moved.cost[:] += np.minimum((missed_m / _ANCHOR_M) ** 2 / 2, 1e4)

@@ -17,12 +17,14 @@ from pdr_plugins.maths.spans import Indices, Mask
 _LEG_M = 1.8
 # Even the lasting errors change, as the walker tires or the device shifts.
 _LASTING_M = 600.0
+# For being far from one. A lift speaks once, and stairs at every leg.
+_LIFT_COST, _STAIRS_COST = 6.0, 3.0
 _TURN_NOISE_M_PER_RAD = 0.15
 
 
 @dataclass(frozen=True)
 class Route:
-    """One entry for each place where the walker stood. `ways` is the stairs or lifts that they must be near, or None."""
+    """One entry for each place where the walker stood. `ways` is the stairs or lifts that must be near, or None."""
 
     path: Plane
     levels: Indices
@@ -49,6 +51,7 @@ class Leg:
     space: Space
     anchor: complex | None
     way: Shape | None
+    way_cost: float
 
 
 def legs_of(route: Route, spaces: dict[int, Space], drift: Drift, north: bool, turned: bool) -> Iterator[Leg]:
@@ -86,5 +89,6 @@ def legs_of(route: Route, spaces: dict[int, Space], drift: Drift, north: bool, t
             spaces[route.levels[last]],
             complex(route.path[last]) if route.anchored[last] else None,
             route.ways[last],
+            _LIFT_COST if route.ways[last - 1] is None and not any(route.ways[last + 1 : last + 2]) else _STAIRS_COST,
         )
         first = last
