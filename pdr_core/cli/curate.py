@@ -1,4 +1,4 @@
-"""Commands that change the catalog: `edit`, `delete` and `migrate`."""
+"""Commands that change the catalog: `edit` and `delete`."""
 
 import sys
 from typing import Annotated
@@ -90,11 +90,3 @@ def delete(
             typer.confirm(f"Delete {what} for good?", abort=True, err=True)
         count = curate.delete(archive, recording or (), subject or (), device or ())
     tell(f"Deleted {count} recording(s), {len(subject or ())} subject(s) and {len(device or ())} device(s).")
-
-
-def migrate() -> None:
-    """Upgrade the catalog in PDR_DATABASE_URL. The embedded one upgrades itself."""
-    from pdr_core.storage.archive import open_archive
-
-    with open_archive(migrate=True):
-        tell("The catalog is up to date.")

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from pdr_core.cli import allan, batch, building, curate, demo, look, service, show, study
+from pdr_core.cli import allan, batch, building, care, curate, demo, look, service, show, study
 from pdr_core.cli.output import tell
 from pdr_core.errors import PdrError, UsageError, forward_warnings
 
@@ -29,8 +29,8 @@ app.command("list")(look.list_)
 app.command()(allan.allan)
 app.command()(service.up)
 app.command()(service.serve)
-app.command()(curate.delete)
-app.command()(curate.migrate)
+for command in (curate.delete, care.doctor, care.backup, care.restore, care.migrate):
+    app.command()(command)
 app.add_typer(curate.edit, name="edit")
 app.add_typer(building.app, name="building")
 

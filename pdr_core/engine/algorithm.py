@@ -43,7 +43,7 @@ class Example:
     group: str = ""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Fit:
     """What fitting found: values for parameters, arrays for the `weights` argument, and figures to show the user."""
 

@@ -1,6 +1,7 @@
 """Plan a run: give each stage the fingerprint that it has today, without reading a sample."""
 
 import dataclasses
+import functools
 import hashlib
 import json
 from collections.abc import Collection, Mapping
@@ -59,7 +60,7 @@ class RunPlan:
 
 def digest(value: Any) -> str:
     """Of plain data, dataclasses, arrays and small tables."""
-    return hashlib.sha256(json.dumps(value, sort_keys=True, default=_plain).encode()).hexdigest()[:32]
+    return hashlib.sha256(_ENCODER.encode(value).encode()).hexdigest()[:32]
 
 
 def _plain(value: Any) -> Any:
@@ -77,6 +78,10 @@ def _plain(value: Any) -> Any:
     raise TypeError(f"cannot digest {type(value).__name__}")
 
 
+_ENCODER = json.JSONEncoder(sort_keys=True, default=_plain)
+_NO_FIT = Fit()
+
+
 def plan_run(recipe: Recipe, identity: str, sensors: Collection[str], setting: Setting, fits: Fits) -> RunPlan:
     """`identity` is the digest of the samples, and `sensors` those that they hold."""
     known = {"samples": digest([identity, code_digest(repair)])}
@@ -85,7 +90,7 @@ def plan_run(recipe: Recipe, identity: str, sensors: Collection[str], setting: S
     absent = {**_FACT_NAMES}
     tasks = []
     for step in recipe.steps:
-        fit = fits.get((step.stage.name, step.algorithm.name), Fit())
+        fit = fits.get((step.stage.name, step.algorithm.name), _NO_FIT)
         task = _plan_task(step, fit, known, _lacks(step.algorithm, sensors, known, absent))
         tasks.append(task)
         output = step.stage.output
@@ -109,18 +114,22 @@ def _lacks(
     return None
 
 
-def _plan_task(step: Step, fit: Fit, known: Mapping[str, str], lacks: str | None) -> Task:
+@functools.lru_cache(maxsize=4096)
+def _configured(step: Step, fit: Fit) -> tuple[Parameters, dict[str, str]]:
+    """The parameters, and the parts of the fingerprint that are the same for every recording with this fit."""
     algorithm = step.algorithm
     # A fit outlives the code that made it, which may since have lost a parameter.
     fitted = {name: value for name, value in fit.parameters.items() if name in algorithm.parameters.model_fields}
     parameters = algorithm.parse({**step.values, **fitted, **step.overrides})
+    parts = {
+        "code": code_digest(algorithm.function, algorithm.files)[:32],
+        "parameters": digest(parameters.model_dump(mode="json")),
+    }
+    return parameters, parts | ({"weights": digest(dict(fit.weights))} if fit.weights else {})
+
+
+def _plan_task(step: Step, fit: Fit, known: Mapping[str, str], lacks: str | None) -> Task:
+    algorithm, (parameters, shared) = step.algorithm, _configured(step, fit)
     parts = {"algorithm": algorithm.name}
-    if lacks:
-        parts["lacks"] = lacks
-    else:
-        parts["code"] = code_digest(algorithm.function, algorithm.files)[:32]
-        parts["parameters"] = digest(parameters.model_dump(mode="json"))
-        parts |= {name: known[name] for name in algorithm.inputs if name in known}
-        if fit.weights:
-            parts["weights"] = digest(dict(fit.weights))
+    parts |= {"lacks": lacks} if lacks else shared | {name: known[name] for name in algorithm.inputs if name in known}
     return Task(step.stage, algorithm, parameters, fit.weights or None, parts, digest([step.stage.name, parts]), lacks)

@@ -53,7 +53,7 @@ class Choice:
         return replace(self, overrides=kept | added)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Step:
     """One stage of a recipe. A fit goes over the recipe's `values` and under the user's `overrides`."""
 

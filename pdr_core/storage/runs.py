@@ -12,7 +12,6 @@ import sqlalchemy as sa
 from pdr_core.engine.fingerprint import Task
 from pdr_core.engine.recipe import Choice
 from pdr_core.engine.runner import Execution
-from pdr_core.errors import StorageError
 from pdr_core.storage import layout
 from pdr_core.storage.entries import Entry
 from pdr_core.storage.store import DamagedFile, Store
@@ -60,12 +59,15 @@ class Run:
     metrics: Mapping[str, float] = field(default_factory=dict)
 
 
-def publish(connection: sa.Connection, entry: Entry, run: Run) -> int:
-    """Give the run's number, adding it unless its like is there. It becomes current if its recipe is the chosen one."""
+def publish(connection: sa.Connection, entry: Entry, run: Run) -> int | None:
+    """Give the run's number, adding it unless its like is there, or None if the recording has been deleted.
+
+    It becomes current if its recipe is the chosen one.
+    """
     locked = sa.select(recordings.c.choice, recordings.c.current_run_id).with_for_update(key_share=True)
     row = connection.execute(locked.where(recordings.c.id == entry.id)).first()
     if row is None:
-        raise StorageError("the recording was deleted while it was processed.")
+        return None
     status = "ok" if run.execution.error is None else "failed"
     becomes_current = status == "ok" and Choice(**row.choice or {}) == run.choice
     twins = sa.select(sa.func.max(runs.c.id)).filter_by(recording_id=entry.id, status=status)

@@ -49,7 +49,8 @@ class Store:
             cause = cause.replace(self.url, "PDR_STORE_URL") if "@" in self.url else cause
             raise StorageError(f"cannot {action} the store: {cause}. Mend that, then run this again.") from error
 
-    def _path(self, key: str) -> str:
+    def location(self, key: str) -> str:
+        """The path of a file on disk, or its bucket and name on S3."""
         return f"{self._root.rstrip('/')}/{key}"
 
     def check(self) -> None:
@@ -61,12 +62,12 @@ class Store:
 
     def exists(self, key: str) -> bool:
         with self._explained("read"):
-            return self._files.get_file_info(self._path(key)).type == pyarrow.fs.FileType.File
+            return self._files.get_file_info(self.location(key)).type == pyarrow.fs.FileType.File
 
     @contextlib.contextmanager
     def create(self, key: str, durable: bool = True) -> Iterator[pa.NativeFile]:
         """A stream to write a file through. One that can be made again need not be `durable` against a power cut."""
-        path = self._path(key)
+        path = self.location(key)
         partial = f"{path}.{secrets.token_hex(6)}{PARTIAL}"
         with self._explained("write to"):
             if self.is_local:
@@ -83,12 +84,12 @@ class Store:
                 raise
             if durable and self.is_local:
                 for folder in Path(key).parents:
-                    _sync(self._path(str(folder)))
+                    _sync(self.location(str(folder)))
 
     def open(self, key: str) -> pa.NativeFile:
         with self._explained("read"):
             with contextlib.suppress(FileNotFoundError):
-                return self._files.open_input_file(self._path(key))
+                return self._files.open_input_file(self.location(key))
             raise DamagedFile(f"{key} is missing from the store. Check PDR_STORE_URL, or ingest the file again.")
 
     def write_table(self, key: str, table: pa.Table, durable: bool = True) -> None:
@@ -114,24 +115,24 @@ class Store:
 
     def files(self, folder: str) -> dict[str, pyarrow.fs.FileInfo]:
         """Every file below a folder, by key."""
-        selector = pyarrow.fs.FileSelector(self._path(folder), allow_not_found=True, recursive=True)
+        selector = pyarrow.fs.FileSelector(self.location(folder), allow_not_found=True, recursive=True)
         with self._explained("read"):
             found = self._files.get_file_info(selector)
-        return {info.path.removeprefix(self._path("")): info for info in found if info.is_file}
+        return {info.path.removeprefix(self.location("")): info for info in found if info.is_file}
 
     def folders(self, folder: str) -> list[str]:
         """The names of the folders right below a folder."""
         with self._explained("read"):
-            found = self._files.get_file_info(pyarrow.fs.FileSelector(self._path(folder), allow_not_found=True))
+            found = self._files.get_file_info(pyarrow.fs.FileSelector(self.location(folder), allow_not_found=True))
         return sorted(info.base_name for info in found if not info.is_file)
 
     def delete(self, key: str) -> None:
         with self._explained("delete from"), contextlib.suppress(FileNotFoundError):
-            self._files.delete_file(self._path(key))
+            self._files.delete_file(self.location(key))
 
     def delete_folder(self, folder: str) -> None:
         with self._explained("delete from"), contextlib.suppress(FileNotFoundError):
-            self._files.delete_dir(self._path(folder))
+            self._files.delete_dir(self.location(folder))
 
 
 @functools.cache

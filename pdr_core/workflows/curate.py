@@ -17,8 +17,8 @@ from pdr_core.storage.entries import NAMED_FACTS, PLAIN_FACTS, among
 from pdr_core.storage.recordings import fact_columns, hold, name_is_free, save_fact_tables, update_recording
 from pdr_core.storage.uploads import delete_uploads
 from pdr_core.workflows.buildings import add_building
+from pdr_core.workflows.erase import condemn, erase_condemned
 from pdr_core.workflows.intake import read_fact_tables
-from pdr_core.workflows.kept_reports import forget_reports
 from pdr_schema.tables import devices, fits, recordings, subjects, uploads
 
 _COLUMN_OF = {name: name for name in (*PLAIN_FACTS, *TABLE_FACTS)} | {name: f"{name}_id" for name in NAMED_FACTS}
@@ -76,6 +76,7 @@ def _cleared(names: Sequence[str], columns: dict[str, str]) -> dict[str, Any]:
 
 def doomed_recordings(archive: Archive, names: Sequence[str], subject_names: Sequence[str]) -> list[str]:
     """The names of the recordings that `delete` would remove."""
+    erase_condemned(archive)
     with archive.transaction() as connection:
         doomed = _doomed(connection, names, subject_names)
         return list(connection.scalars(sa.select(recordings.c.name).where(doomed).order_by(recordings.c.name)))
@@ -89,6 +90,7 @@ def _doomed(connection: sa.Connection, names: Sequence[str], subject_names: Sequ
 
 def delete(archive: Archive, names: Sequence[str], subject_names: Sequence[str], device_names: Sequence[str]) -> int:
     """Remove recordings with their runs and files, and give how many. A subject's go with them; a device's stay."""
+    erase_condemned(archive)
     with archive.transaction() as connection:
         device_ids = [named.require(connection, devices, name) for name in device_names]
         doomed = sa.select(recordings.c.id).where(_doomed(connection, names, subject_names))
@@ -101,12 +103,8 @@ def delete(archive: Archive, names: Sequence[str], subject_names: Sequence[str],
         connection.execute(sa.delete(subjects).where(subjects.c.name.in_(subject_names)))
         connection.execute(sa.delete(devices).where(among(devices.c.id, device_ids)))
         weights -= {None, *connection.scalars(sa.select(fits.c.weights))}
-    # Files go after the commit, so that the catalog never points at one that is gone.
-    for digest in digests:
-        forget_reports(archive, digest)
-        with archive.transaction() as connection:
-            if hold(connection, digest) is None:
-                archive.store.delete_folder(layout.recording_folder(digest))
+        condemn(connection, digests)
+    erase_condemned(archive)
     for digest in weights:
         archive.store.delete(layout.weights_key(digest))
     return len(digests)

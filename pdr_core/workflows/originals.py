@@ -28,8 +28,10 @@ def keep_original(store: Store, samples_digest: str, path: Path) -> dict[str, An
         name, size = safe_name(file.name), content.tell()
         key = layout.original_key(samples_digest, sha256, name)
         content.seek(0)
-        with store.create(key) as stream:
-            shutil.copyfileobj(content, stream, 1 << 20)
+        # Lost samples are mended by ingesting the kept original itself.
+        if file.resolve() != Path(store.location(key)).resolve():
+            with store.create(key) as stream:
+                shutil.copyfileobj(content, stream, 1 << 20)
     return {"sha256": sha256, "name": name, "key": key, "bytes": size}
 
 

@@ -12,7 +12,7 @@ from pdr_core.engine.fingerprint import RunPlan, digest, plan_run
 from pdr_core.engine.recipe import Choice, Recipe, resolve
 from pdr_core.engine.registry import installed
 from pdr_core.engine.runner import Execution, Inputs, execute
-from pdr_core.errors import InputError, PluginError, UsageError, collect_warnings
+from pdr_core.errors import InputError, PluginError, StorageError, UsageError, collect_warnings
 from pdr_core.metrics.summary import run_metrics
 from pdr_core.model.columns import column, with_columns
 from pdr_core.model.earth import to_degrees
@@ -23,6 +23,7 @@ from pdr_core.storage import layout
 from pdr_core.storage.archive import Archive
 from pdr_core.storage.entries import Entry
 from pdr_core.storage.runs import Run, StoredStages, publish
+from pdr_core.workflows.erase import erase_if_deleted
 from pdr_core.workflows.outcome import Outcome
 
 _recipes: dict[str, Recipe] = {}
@@ -103,6 +104,9 @@ def on_earth(track: pa.Table, origin: tuple[float, float] | None) -> pa.Table:
 def record(archive: Archive, entry: Entry, run: Run) -> Outcome:
     with archive.transaction() as connection:
         run_id = publish(connection, entry, run)
+    if run_id is None:
+        erase_if_deleted(archive, entry.digest)
+        raise StorageError("the recording was deleted while it was processed.")
     execution = run.execution
     StoredStages(archive.store, entry.digest).restore(execution)
     return Outcome(

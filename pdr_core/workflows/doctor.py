@@ -1,0 +1,138 @@
+"""Check the store against the catalog by checksums. Nothing is changed."""
+
+import functools
+import hashlib
+import io
+import shlex
+import zipfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from pdr_core.engine.fingerprint import digest
+from pdr_core.model.dossier import TABLE_FACTS
+from pdr_core.model.samples import samples_digest, samples_from_table
+from pdr_core.storage import layout
+from pdr_core.storage.archive import Archive
+from pdr_core.storage.recordings import hold
+from pdr_core.storage.store import DamagedFile, Store
+from pdr_core.workflows.batch import spread
+from pdr_schema.tables import fits, originals, recordings, runs, stage_runs, uploads
+
+_FROM_BACKUP = "copy it from the folder store/ of a backup"
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`harmless` ones lose nothing. `file` is a key of the store."""
+
+    owner: str
+    file: str
+    problem: str
+    remedy: str
+    harmless: bool = False
+
+
+def examine(archive: Archive, jobs: int | None = None) -> list[Finding]:
+    with archive.transaction() as connection:
+        known = set(connection.scalars(sa.select(recordings.c.digest)))
+        fitted = connection.execute(sa.select(fits).where(fits.c.weights.is_not(None))).all()
+    digests = sorted(known | set(archive.store.folders(layout.RECORDINGS)))
+    by_recording = dict(spread(archive, _examine_recording, digests, jobs, _crashed))
+    findings = [finding for index in sorted(by_recording) for finding in by_recording[index]]
+    for fit in fitted:
+        key, algorithm = layout.weights_key(fit.weights), f"{fit.stage}={fit.algorithm}"
+        if problem := _fault(archive.store, key, _weights_digest, fit.weights):
+            findings.append(Finding(f"the fit of {algorithm}", key, problem, f"{_FROM_BACKUP}, or `pdr fit` again"))
+    return [*findings, *_examine_uploads(archive)]
+
+
+def _crashed(_: Archive, samples: str, cause: str) -> list[Finding]:
+    return [Finding("", layout.recording_folder(samples), f"could not be checked: {cause}", "run this again")]
+
+
+def _fault(store: Store, key: str, checksum: Callable[[Store, str], str], expected: str | None) -> str | None:
+    """With nothing `expected`, it only has to be readable."""
+    if not store.exists(key):
+        return "is missing"
+    try:
+        found = checksum(store, key)
+    except (DamagedFile, KeyError, ValueError, EOFError, zipfile.BadZipFile):
+        return "is damaged"
+    return "differs from its checksum" if expected and found != expected else None
+
+
+def _sha256(store: Store, key: str) -> str:
+    with store.open(key) as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _samples_digest(store: Store, key: str) -> str:
+    return samples_digest(samples_from_table(store.read_table(key)))
+
+
+def _table_digest(store: Store, key: str) -> str:
+    return digest(store.read_table(key))
+
+
+def _weights_digest(store: Store, key: str) -> str:
+    with store.open(key) as stream:
+        return digest(dict(np.load(io.BytesIO(stream.read()), allow_pickle=False)))
+
+
+def _page_checksums(store: Store, key: str) -> str:
+    store.read_table(key)
+    return ""
+
+
+def _examine_recording(archive: Archive, samples: str) -> list[Finding]:
+    """Under the recording's lock, so that an ingest or a delete in progress is not taken for damage."""
+    folder = layout.recording_folder(samples)
+    with archive.transaction() as connection:
+        row = hold(connection, samples)
+        if row is not None:
+            return list(_faults_of(connection, archive.store, row))
+        remedy = "ingest the file under its original/ to have it back, or delete the folder"
+        return [Finding("", folder, "belongs to no recording", remedy, True)] if archive.store.files(folder) else []
+
+
+def _faults_of(connection: sa.Connection, store: Store, row: sa.Row[Any]) -> Iterator[Finding]:
+    found, intact = functools.partial(Finding, row.name), None
+    for original in connection.execute(sa.select(originals).filter_by(recording_id=row.id)).all():
+        if problem := _fault(store, original.key, _sha256, original.sha256):
+            yield found(original.key, problem, f"`pdr ingest` your own copy of {original.name}, or {_FROM_BACKUP}")
+        else:
+            intact = original.key
+    key = layout.samples_key(row.digest)
+    if problem := _fault(store, key, _samples_digest, row.digest):
+        source = shlex.quote(store.location(intact)) if intact and store.is_local else intact or "YOUR-COPY"
+        yield found(key, problem, f"`pdr ingest {source}`, with any reading flags that it needed")
+    for fact in TABLE_FACTS:
+        if (table := getattr(row, fact)) and (
+            problem := _fault(store, key := layout.fact_key(row.digest, table), _table_digest, table)
+        ):
+            command = f"pdr edit recording {shlex.quote(row.name)} --{fact.replace('_', '-')} FILE"
+            yield found(key, problem, f"`{command}`, or {_FROM_BACKUP}")
+    stages = sa.select(stage_runs.c.stage, stage_runs.c.fingerprint).join(runs).distinct()
+    stages = stages.where(runs.c.recording_id == row.id, stage_runs.c.status == "ok")
+    for stage in connection.execute(stages.order_by(stage_runs.c.stage)).all():
+        key = layout.stage_key(row.digest, *stage)
+        if problem := _fault(store, key, _page_checksums, None):
+            yield found(key, problem, "SQL has the run whole; `pdr run` of the recording makes the table again", True)
+
+
+def _examine_uploads(archive: Archive) -> Iterator[Finding]:
+    with archive.transaction() as connection:
+        waiting = sa.select(uploads).where(uploads.c.recording_id.is_(None))
+        lost = [
+            (row.id, key)
+            for row in connection.execute(waiting).all()
+            for part in row.files
+            if not archive.store.exists(key := layout.upload_key(row.folder, part))
+        ]
+        # One that was ingested meanwhile has rightly lost its files.
+        still = set(connection.scalars(waiting.with_only_columns(uploads.c.id)))
+    yield from (Finding(f"upload {n}", key, "is missing", "upload the file again") for n, key in lost if n in still)
