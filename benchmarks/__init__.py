@@ -1,0 +1,1 @@
+"""Speed and memory, measured on simulated walks. See docs/performance.md."""

@@ -1,0 +1,87 @@
+"""Time for each stage, for I/O and for whole commands."""
+
+import functools
+import multiprocessing
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.measuring import Figures, pdr, seconds, write_laps
+from pdr_core.engine.recipe import Choice
+from pdr_core.engine.registry import installed
+from pdr_core.model.columns import vectors
+from pdr_core.model.facts import Facts
+from pdr_core.reading.manifest import Item
+from pdr_core.reading.recording import read_recording
+from pdr_core.signals.resample import resample
+from pdr_core.storage.archive import open_archive
+from pdr_core.storage.runs import StoredStages
+from pdr_core.workflows.buildings import add_building
+from pdr_core.workflows.ingest import ingest_item
+from pdr_core.workflows.process import compute, record
+from pdr_plugins.attitude.madgwick import madgwick as madgwick_attitude
+from tests.walks import write_building
+
+
+def stages(scratch: Path) -> Figures:
+    """Of `auto`, for a one-minute walk at 100 Hz on a plan."""
+    times = defaultdict(list)
+    with open_archive() as archive:
+        facts = Facts(building=add_building(archive, write_building(scratch)).building.name, start_x_m=0)
+        for seed in range(9):
+            item, held = Item(write_laps(scratch / f"{seed}.parquet", 1, seed), facts), []
+            times["I/O: read, repair and ingest"].append(seconds(lambda: held.append(ingest_item(archive, item))))  # noqa: B023
+            entry, samples = held[0].entry, held[0].samples
+            run = compute(archive, entry, Choice(), samples, keep=False)
+            for result in run.execution.stages:
+                times[f"{result.task.algorithm}"].append(result.seconds)
+            write = StoredStages(archive.store, entry.digest).put
+            tables = [(result.task, result.table) for result in run.execution.stages if result.table is not None]
+            times["I/O: write the stage tables"].append(
+                sum(seconds(functools.partial(write, *pair)) for pair in tables)
+            )
+            times["I/O: publish the run"].append(seconds(functools.partial(record, archive, entry, run)))
+    for label, values in times.items():
+        yield label, 1000 * float(np.median(values)), "ms"
+
+
+def commands(scratch: Path) -> Figures:
+    walks = [write_laps(scratch / f"{seed}.parquet", 1, seed) for seed in range(104)]
+    pdr("run", walks.pop())
+    yield "pdr --help", seconds(lambda: pdr("--help"), 5), "s"
+    yield "pdr run of a one-minute walk", seconds(lambda: pdr("run", walks.pop()), 3), "s"
+    yield "pdr run of 100 one-minute walks", seconds(lambda: pdr("run", *walks)), "s"
+    yield (
+        "pdr reprocess of those after a change to length",
+        seconds(lambda: pdr("reprocess", "--set", "length=kim")),
+        "s",
+    )
+
+
+def madgwick(scratch: Path) -> Figures:
+    import vqf
+
+    signals = resample(read_recording(write_laps(scratch / "walk.parquet", 30), installed().readers).repaired.samples)
+    gyr, acc, mag = (vectors(signals, sensor) for sensor in ("gyr", "acc", "mag"))
+    jobs = {
+        "attitude=madgwick, table to table": lambda: madgwick_attitude(signals),
+        "vqf, arrays to arrays": lambda: vqf.VQF(0.01).updateBatch(gyr, acc, mag),
+    }
+    for label, job in jobs.items():
+        job()
+        yield label, len(signals) / seconds(job, 5) / 1e6, "M samples/s"
+
+
+def long_walk(scratch: Path) -> Figures:
+    """With loop closure and map matching, at 100 Hz."""
+    facts = ["--building", write_building(scratch), "--start-x-m", 0]
+    pdr("run", write_laps(scratch / "warm-up.parquet", 3), *facts)
+    for minutes in (48, 480):
+        # Elsewhere, because a child starts with its parent's peak memory.
+        simulating = multiprocessing.Process(target=write_laps, args=(path := scratch / f"{minutes}.parquet", minutes))
+        simulating.start()
+        simulating.join()
+        peak: list[float] = []
+        yield f"pdr run of {minutes} minutes", seconds(lambda: peak.append(pdr("run", path, *facts))), "s"  # noqa: B023
+        yield "  its peak memory", peak[0], "GB"
