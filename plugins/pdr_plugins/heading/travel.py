@@ -44,7 +44,7 @@ _SHIPPED = Path(__file__).with_name("travel.npz")
 _TO_FACING = {"right": 1j, "backward": -1, "left": -1j}
 _TRUST = {"upstairs": 0.3, "downstairs": 0.3, "backward": 0.3, "left": 0.3, "right": 0.3, "still": 0.02}
 _PAUSE_S = 0.3
-_SLIP = 1e-6
+_SLIP = 1e-4
 """The chance at each step that the device is turned on the body without being tilted."""
 _GAIN = 0.15
 """What one step's evidence is worth, as a share of a whole block's."""
@@ -122,7 +122,7 @@ def _facing(poses: Floats, paused: Mask, arrows: Plane, axes: Plane, parameters:
     turned_rad = np.arctan2(change[:, 1, 0] - change[:, 0, 1], change[:, 0, 0] + change[:, 1, 1])
     up = np.pad(poses[:, 2], ((2, 1), (0, 0)), mode="edge")
     tilted_rad = np.arctan2(np.linalg.norm(np.cross(up[:-3], up[3:]), axis=1), (up[:-3] * up[3:]).sum(axis=1))
-    odds = (tilted_rad / np.radians(parameters.handling_deg)) ** 6 * 0.01 + np.where(paused, 1000, 1) * _SLIP
+    odds = (tilted_rad / np.radians(parameters.handling_deg)) ** 6 * 0.01 + np.where(paused, 30, 1) * _SLIP
     moved = odds / (1 + odds)
     steady = 1 - np.maximum(moved * ~paused, np.roll(moved * ~paused, -1))
     device = np.exp(1j * np.cumsum(turned_rad))

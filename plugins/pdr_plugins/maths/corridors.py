@@ -19,6 +19,8 @@ _WANDER_COSTS = {0.3: 0.0, 1.0: 3.5, 2.0: 7.0}
 """Degrees in the root of a second, and the logarithm of the odds against."""
 _BIASES_DEGPS = (0.0, -0.4, 0.4, -1.0, 1.0)
 _BIAS_COST = 3.0
+_ODD_CORNERS = 0.05
+"""The share of corners that leave the grid."""
 
 
 def drift_rad(t_s: Floats, facing: Plane) -> Floats:
@@ -33,9 +35,11 @@ def drift_rad(t_s: Floats, facing: Plane) -> Floats:
     evidence = np.zeros((epoch[-1] + 1, BINS))
     np.add.at(evidence, epoch, np.log(peaks + 1 - _ON_GRID - _DIAGONAL) * straight[:, None] / _STEPS_PER_LOOK)
 
-    # To be believed, a drift must do better than a grid that stands still, and clearly better than no grid.
-    best = max(np.logaddexp.reduce(evidence.sum(axis=0)) - np.log(BINS), 1.0)
     grid_rad, likelihood = np.zeros(len(evidence)), np.exp(evidence)
+    # To be believed, a drift must do better than no grid, and than a true gyroscope among corners of any angle.
+    turning = np.bincount(epoch, straight < 0.1) > 0
+    corners = np.where(turning, _ODD_CORNERS, _ODD_CORNERS / 100)[:, None]
+    best = max(smooth_on_circle(likelihood, corners / BINS + (1 - corners) * np.eye(BINS)[0])[1], 1.0)
     for wander_deg, cost in _WANDER_COSTS.items():
         for bias_degps in _BIASES_DEGPS:
             shift_rad, variance = 4 * np.radians(bias_degps) * _EPOCH_S, (4 * np.radians(wander_deg)) ** 2 * _EPOCH_S

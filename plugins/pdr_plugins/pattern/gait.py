@@ -105,7 +105,10 @@ def _labels(windows: Windows, climb: Floats | None, weights: Weights, parameters
     costs = parameters.pattern_change_cost * (1 - np.eye(len(PATTERNS)))
     costs[STILL] /= 2
     costs[:, STILL] /= 2
-    return best_labels(evidence, costs, np.ones(len(evidence))), carries
+    patterns = best_labels(evidence, costs, np.ones(len(evidence)))
+    # The first and last steps of a walk are faint, so each stop gives up a window at either end.
+    padded = np.pad(patterns, 1, mode="edge")
+    return np.where(patterns == STILL, np.minimum(padded[:-2], padded[2:]), patterns), carries
 
 
 def _carries(windows: Windows, walking: Floats, weights: Weights, parameters: Gait) -> Indices:

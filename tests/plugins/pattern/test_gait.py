@@ -1,0 +1,86 @@
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from pdr_core.plugin import Example, InputError, Truth, column, vectors, with_vectors
+from pdr_core.signals.resample import resample
+from pdr_core.simulation import Fidget, Lift, Stairs, Stand, Walk, Wave, simulate
+from pdr_plugins.attitude.smoother import smoother
+from pdr_plugins.maths.steps import labels_at, step_labels
+from pdr_plugins.pattern.gait import gait
+from pdr_schema.stage_tables import CARRIES
+
+MOTION = ("acc", "gyr")
+
+
+def recognise(signals, **given):
+    return gait(signals, attitude=smoother(signals) if "gyr_x_radps" in signals.column_names else None, **given)
+
+
+def share_right(walk, name, **given):
+    found = step_labels(recognise(resample(walk.samples), **given), name, walk.steps)
+    return np.mean(found == column(walk.steps, name))
+
+
+@pytest.mark.parametrize("carry", CARRIES)
+def test_an_accelerometer_alone_tells_each_carry_for_most_people(carry):
+    walks = [simulate([Walk(20)], carry=carry, sensors=["acc"], rate_hz=50, seed=seed) for seed in range(7)]
+    assert np.mean([share_right(walk, "carry") for walk in walks]) > 0.5
+    assert np.mean([share_right(walk, "pattern") for walk in walks]) > 0.8
+
+
+@pytest.mark.parametrize("rate_hz", [25, 200])
+def test_the_carry_changes_during_a_walk(rate_hz):
+    route = [Walk(30), Walk(30, carry="hand"), Walk(30, carry="ear")]
+    assert share_right(simulate(route, carry="front-pocket", sensors=MOTION, rate_hz=rate_hz), "carry") > 0.9
+
+
+@pytest.mark.parametrize("pattern", ["backward", "left", "right", "running", "upstairs", "downstairs"])
+def test_the_pattern_changes_during_a_walk(pattern):
+    walk = simulate([Walk(20), Walk(24, pattern=pattern), Walk(20)], rate_hz=50)
+    assert share_right(walk, "pattern") > 0.88
+
+
+def test_a_thigh_shows_stairs_with_no_barometer():
+    walk = simulate([Walk(20), Stairs(1), Walk(20), Stairs(-1)], carry="front-pocket", sensors=MOTION, rate_hz=50)
+    assert share_right(walk, "pattern") > 0.88
+
+
+def test_fidgeting_waving_and_riding_a_lift_are_standing_still():
+    walk = simulate([Fidget(10), Wave(20), Lift(3), Walk(20)], rate_hz=50)
+    table = recognise(resample(walk.samples))
+    assert set(labels_at(table, "pattern", np.arange(0, walk.steps["start_s"][0].as_py() - 2))) == {"still"}
+    assert set(step_labels(table, "pattern", walk.steps)) == {"forward"}
+
+
+def test_three_steps_between_stops_are_kept():
+    walk = simulate([Stand(5), Walk(3), Stand(5)], rate_hz=50)
+    assert "still" not in step_labels(recognise(resample(walk.samples)), "pattern", walk.steps)
+
+
+def test_with_no_walking_the_carry_is_unknown():
+    table = recognise(resample(simulate([Stand(6)], rate_hz=50).samples))
+    assert table.select(["pattern", "carry"]).to_pylist() == [{"pattern": "still", "carry": None}]
+
+
+def test_turning_the_device_about_its_normal_changes_nothing():
+    signals = resample(simulate([Walk(20), Walk(20, pattern="left"), Walk(20, carry="bag")], rate_hz=50).samples)
+    turn = np.array([[0.6, 0.8, 0], [-0.8, 0.6, 0], [0, 0, 1]])
+    turned = with_vectors(signals, **{name: vectors(signals, name) @ turn for name in ("acc", "gyr", "mag")})
+    assert recognise(turned) == recognise(signals)
+
+
+def test_a_fit_learns_the_labels_that_it_is_given():
+    def slow(seed):
+        return simulate([Walk(40, pace=0.45)], sensors=["acc"], rate_hz=50, seed=seed, walker=1)
+
+    truth = Truth(carry="arm", step_times=pa.table({"t_s": np.arange(0, 40, 0.5)}))
+    examples = [Example({"signals": resample(slow(seed).samples)}, truth, "subject a") for seed in range(3)]
+    fit, signals = gait.fit(examples, gait.parse({"simulated_walkers": 1})), resample(slow(9).samples)
+    assert set(column(recognise(signals), "carry")) == {"hand"}
+    assert set(column(recognise(signals, weights=fit.weights), "carry")) == {"arm"}
+
+
+def test_a_fit_needs_labels():
+    with pytest.raises(InputError, match="true_pattern"):
+        gait.fit([Example({}, Truth())], gait.parse({}))
