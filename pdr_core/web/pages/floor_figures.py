@@ -50,4 +50,7 @@ def heat_figure(traffic: Traffic, level: int, plan: Plan | None) -> tuple[Figure
     heat |= {"hovertemplate": "Walks: %{z}<br>Steps: %{customdata}<extra></extra>"}
     drawn = plan_figure(plan)
     drawn["data"].append(heat)
+    for axis in ("xaxis", "yaxis"):
+        # A heat map turns tick marks on, which push the labels into the title.
+        drawn["layout"][axis]["ticks"] = ""
     return drawn, side_m

@@ -54,7 +54,7 @@ def _field_label(name: str) -> str:
 def _sentence(message: str) -> Markup:
     """An error's message begins in lower case, and has commands in backticks. A name at its start keeps its case."""
     message = re.sub(r"^[a-z]+ ", lambda word: word[0].capitalize(), message)
-    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(message)))
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(message))))
 
 
 @functools.cache

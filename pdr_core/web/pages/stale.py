@@ -24,7 +24,7 @@ _one_at_a_time = threading.Lock()
 router = APIRouter(prefix="/stale")
 
 
-def ask_a_fresh_process(settings: Settings) -> tuple[list[dict[str, Any]], list[str]]:
+def _ask_a_fresh_process(settings: Settings) -> tuple[list[dict[str, Any]], list[str]]:
     """The stale recordings, and warnings. This process may have imported its plugins before they were last edited."""
     places = {"PDR_HOME": settings.home, "PDR_DATABASE_URL": settings.database_url, "PDR_STORE_URL": settings.store_url}
     environment = os.environ | {name: str(value or "") for name, value in places.items()}
@@ -51,7 +51,7 @@ def stale_page(request: Request, started: bool = False) -> Response:
 
 @router.get("/list")
 def stale_list(request: Request, service: TheService) -> Response:
-    stale, warnings = ask_a_fresh_process(service.archive.settings)
+    stale, warnings = _ask_a_fresh_process(service.archive.settings)
     return page(
         request,
         "stale.html",

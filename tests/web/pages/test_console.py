@@ -28,10 +28,15 @@ def test_a_result_that_is_cut_says_so(visitor, monkeypatch):
     for name in ("ON_THE_PAGE", "AS_CSV"):
         monkeypatch.setattr(console, name, Limits(30, 3, 1000))
     query = "SELECT generate_series(1, 9)"
-    assert "cut off after 3 rows" in visitor.submit("/sql", {"query": query}).text
+    assert "cut off after 3 rows. The CSV holds more, and pdr sql has" in visitor.submit("/sql", {"query": query}).text
     disposition, rows = download(visitor, query)
     assert disposition.endswith("query-first-3-rows.csv")
     assert len(rows) == 4
+
+
+def test_a_value_in_an_error_stays_text(visitor):
+    page = visitor.submit("/sql", {"query": "SELECT '`<b id=evil>`'::int"}, status=422)
+    assert 'integer: "<b id=evil>"' in page.text
 
 
 def test_an_error_keeps_the_query(visitor):
