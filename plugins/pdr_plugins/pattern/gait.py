@@ -50,7 +50,8 @@ class Gait(Parameters):
     unusual_cost: float = Field(1.5, ge=0)
     """The price of each window of backward or sideways walking. It is doubled with no gyroscope."""
     unseen_stairs_cost: float = Field(4.5, ge=0)
-    """The price of each window on stairs that neither a barometer nor a thigh under the device can show."""
+    """The price of each window on stairs that neither a barometer nor a thigh under the device can show.
+    A thigh with no gyroscope pays a third of it."""
     still_cost: float = Field(2.0, ge=0)
     """The price of each window of standing, in which steps are dropped."""
     simulated_walkers: int = Field(24, ge=1, le=1000)
@@ -95,7 +96,8 @@ def _labels(windows: Windows, climb: Floats | None, weights: Weights, parameters
     evidence = np.maximum(evidence, -_SURE)
     for stairs, sign in (UPSTAIRS, 1), (DOWNSTAIRS, -1):
         if climb is None:
-            evidence[:, stairs] -= parameters.unseen_stairs_cost * (carries != CARRIES.index("front-pocket"))
+            unseen = np.where(carries == CARRIES.index("front-pocket"), 0 if windows.turned else 1 / 3, 1)
+            evidence[:, stairs] -= parameters.unseen_stairs_cost * unseen
         else:
             # The barometer tells stairs from level walking, but not from standing in a lift.
             agrees = np.clip((sign * climb - 0.13) / 0.015, -_SURE, 2 * _SURE)
