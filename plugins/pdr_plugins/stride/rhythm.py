@@ -86,8 +86,9 @@ def rhythm(signals: pa.Table, parameters: Rhythm) -> pa.Table:
     for stretch in unbroken(signals):
         if motion := _motion(acc[stretch], rate, parameters):
             runs = [run for bout in _bouts(motion, parameters) for run in _runs(bout, motion, parameters)]
-            first_s = t_s[stretch.start]
-            tables.append(stride_table(first_s + _believed(runs), parameters.longest_step_s, first_s))
+            # A knock can discredit one beat of a steady walk. The pace on both sides shows that it was a step.
+            steps_s, first_s = fill_missed(_believed(runs), 1.25 * parameters.longest_step_s), t_s[stretch.start]
+            tables.append(stride_table(first_s + steps_s, parameters.longest_step_s, first_s))
     return pa.concat_tables(tables)
 
 

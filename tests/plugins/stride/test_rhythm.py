@@ -1,8 +1,11 @@
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 from scipy.spatial.transform import Rotation
 
+from pdr_core.model.samples import samples_from_table
 from pdr_core.plugin import column, vectors, with_columns, with_vectors
+from pdr_core.signals.repair import repair
 from pdr_core.signals.resample import resample
 from pdr_core.simulation import Fidget, Stand, Walk, Wave, simulate
 from pdr_plugins.stride.rhythm import rhythm
@@ -78,3 +81,10 @@ def test_an_arm_that_hides_every_second_step_does_not_halve_the_count():
     signals = swaying(lambda phase: 3 * np.sin(phase), lambda phase: 2 * np.cos(phase))
     assert np.diff(column(rhythm(signals), "end_s")) == pytest.approx(1.15 / 2, abs=0.02)
     assert len(rhythm(signals)) > 30
+
+
+def test_a_step_amid_handling_counts_when_the_pace_around_it_is_even(benchmark_data):
+    path = benchmark_data / "steps/recordings/p1-pixel-hard-swingingarm-2.parquet"
+    end_s = column(rhythm(resample(repair(samples_from_table(pq.read_table(path))).samples)), "end_s")
+    # The foot switches have a step at 85.1 s, while the phone is being handled.
+    assert np.abs(end_s - 85.1).min() < 0.15
