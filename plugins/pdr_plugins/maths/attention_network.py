@@ -77,7 +77,7 @@ def trainer() -> Callable[..., Any]:
         import jax
         import jax.numpy as jnp
     except ImportError:
-        raise InputError("training the network needs JAX. Install it with: pip install 'pdr-pipeline[train]'") from None
+        raise InputError("training the network needs JAX. Install it: pip install jax") from None
 
     def loss(weights: Weights, windows: Any, labels: Any) -> Any:
         found = log_probabilities(weights, windows, jnp)
