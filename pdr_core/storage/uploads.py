@@ -9,7 +9,7 @@ import pyarrow as pa
 import sqlalchemy as sa
 
 from pdr_core.errors import StorageError
-from pdr_core.model.names import safe_name
+from pdr_core.model.names import file_name
 from pdr_core.storage import layout, named
 from pdr_core.storage.archive import Archive, lock, try_lock
 from pdr_core.storage.ownership import sign_store
@@ -30,7 +30,7 @@ class Staging:
     def create(self, part: str, name: str) -> Iterator[pa.NativeFile]:
         """A stream for one file, durable once it is closed. `name` is the sender's, and is no part of a key."""
         sign_store(self._archive)
-        self.files[part] = safe_name(name.replace("\\", "/").rpartition("/")[2])
+        self.files[part] = file_name(name)
         with self._archive.store.create(layout.upload_key(self.folder, part)) as stream:
             yield stream
             if part == "file":
