@@ -18,7 +18,7 @@ from pdr_core.plugin import CannotRun, Floats, Plan, Start, algorithm, column, w
 from pdr_plugins.geometry.drift import Drift, as_loose_as
 from pdr_plugins.geometry.paths import knows_north, levels_of, path_of, runs, stations, travelled_m, with_path
 from pdr_plugins.geometry.pose_graph import FIX_M, PoseGraph
-from pdr_plugins.geometry.shapes import Shape, enclosed, stairs_and_lifts
+from pdr_plugins.geometry.shapes import Shape, enclosed, shapes_of, stairs_and_lifts
 from pdr_plugins.geometry.space import Space, passable, space_of
 from pdr_plugins.map_matching.cloud import Cloud, Costs, cloud_of
 from pdr_plugins.map_matching.following import Followed, follow
@@ -44,7 +44,9 @@ class Smoother(Drift):
     start_error_m: float = Field(1.0, ge=0)
     """The deviation of the start's position on the plan."""
     plan_error_m: float = Field(1.0, ge=0)
-    """The deviation of the plan itself, which is added to the track's."""
+    """The deviation of a plan that has no doors, such as a mall's map of its shops. It is added to the track's."""
+    detailed_plan_error_m: float = Field(0.4, ge=0)
+    """The same for a plan that has doors, as an architect's does."""
 
 
 @algorithm("map_matching", "smoother")
@@ -142,7 +144,9 @@ def _matched(
         cloud = cloud_of(np.full(parameters.particles, found.guide[0]), np.zeros(parameters.particles, complex))
         found = Followed.joined([along(route[first::-1], cloud, found.error[0])[:0:-1], found])
     target, free = _pinned(route, found.mean)
-    covariance = free[:, None] * (_UNDERSTATED * found.spread + _ROUND * parameters.plan_error_m**2) + _ROUND * FIX_M**2
+    detailed = all(shapes_of(plan, "door") for plan in plans.values())
+    plan_m = parameters.detailed_plan_error_m if detailed else parameters.plan_error_m
+    covariance = free[:, None] * (_UNDERSTATED * found.spread + _ROUND * plan_m**2) + _ROUND * FIX_M**2
     matched = clear_of_walls(plans, route.levels, found.guide, target)
     _warn_of_walls(plans, route.levels, matched, t_s[rows])
     if not (len(anchors) and turned):
