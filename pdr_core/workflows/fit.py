@@ -3,6 +3,7 @@
 import functools
 import inspect
 import math
+import sys
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -86,7 +87,7 @@ def fit_and_store(
         base = Fit() if target.scope == EVERYONE else load_fits(connection, archive.store)(None, None).get(target.key)
     results = []
     for owner, group in by_owner.items():
-        examples = list(_examples(archive, target, group, jobs, "subject").values())
+        examples = list(_examples(archive, target, group, _safe(jobs), "subject").values())
         result = Fitted(*target.key, target.scope, owner, len(examples))
         try:
             fit = _fit(target, examples, base or Fit())
@@ -124,8 +125,13 @@ def cross_validate(
         held = set(groups[fold::folds])
         fit = _fit(target, [example for example in examples.values() if example.group not in held], Fit())
         tested = [replace(e, fits={**e.fits, target.key: fit}) for e in entries if _group(e, leave_out) in held]
-        trials += try_on(archive, target.choice, tested, False, jobs, None)
+        trials += try_on(archive, target.choice, tested, False, _safe(jobs), None)
     return Comparison.of(f"{leave_out} left out", trials)
+
+
+def _safe(jobs: int | None) -> int | None:
+    """Workers are forked, which is unsafe once a fit has started a training framework's threads."""
+    return 1 if {"jax", "torch"} & sys.modules.keys() else jobs
 
 
 def _by_owner(target: Target, entries: Sequence[Entry]) -> Mapping[str | None, Sequence[Entry]]:

@@ -109,7 +109,7 @@ def test_plugins_lists_parameters_with_their_defaults(pdr):
     [
         ("UPDATE subjects SET height_m = 1", "only read"),
         ("SELECT 1; SELECT 2", "one statement"),
-        ("SELECT * FROM walks", "current_trajectories"),
+        ("SELECT * FROM strolls", "current_trajectories"),
         ("SELECT subjekt FROM recordings", "subject"),
     ],
 )

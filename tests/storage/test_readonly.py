@@ -55,7 +55,7 @@ def test_a_query_cannot_lift_its_time_limit(archive, first):
         ("SELECT 1; SELECT 2", "one statement"),
         ("SELECT 1) a, (SELECT 2", "syntax error"),
         ("SELECT * FROM pdr_catalog.settings", "can only read the views"),
-        ("SELECT * FROM walks", "The views are"),
+        ("SELECT * FROM strolls", "The views are"),
         ("SELECT 1\0", "NUL"),
     ],
 )
