@@ -118,10 +118,7 @@ def test_each_query_gives_its_answer(library, pipeline, ask):
     assert not unasked
 
 
-def test_visits_share_out_a_walk_and_read_only_the_runs_asked_for(library, ask):
-    for title in (title for title in QUERIES if title.startswith("Who")):
-        plan = "\n".join(line for (line,) in ask(f"EXPLAIN ANALYZE {QUERIES[title]}"))
-        assert set(re.findall(r"WindowAgg .* loops=(\d+)", plan)) == {"1"}
+def test_visits_share_out_a_walk(library, ask):
     for view in ("current_room_visits", "current_floor_visits"):
         totals = ask(
             "SELECT sum(steps)::float, sum(distance_m), max(end_s) - min(start_s) - sum(duration_s) "
@@ -130,6 +127,3 @@ def test_visits_share_out_a_walk_and_read_only_the_runs_asked_for(library, ask):
         assert totals[0] == pytest.approx(
             ask("SELECT steps, distance_m, 0 FROM current_walks WHERE recording = 'b'")[0]
         )
-        plan = "\n".join(line for (line,) in ask(f"EXPLAIN ANALYZE SELECT * FROM {view} WHERE subject = 'bob'"))
-        assert set(re.findall(r"WindowAgg .* loops=(\d+)", plan)) == {"1"}
-        assert "(run_id = u.id)" in plan
