@@ -5,7 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import archive, speed
+from benchmarks import archive, service, speed
 
 PARTS = {
     "stages": speed.stages,
@@ -13,6 +13,7 @@ PARTS = {
     "madgwick": speed.madgwick,
     "long": speed.long_walk,
     "scale": archive.scale,
+    "airflow": service.airflow,
 }
 
 

@@ -52,6 +52,8 @@ def scale(scratch: Path) -> Figures:
         yield "the catalog on disk", size / 1e9, "GB"
         track = functools.partial(pipeline.sql, "SELECT * FROM current_trajectories WHERE recording = 'r5000'")
         yield f"one recording's track, {len(track())} rows, with connecting", 1000 * seconds(track, 5), "ms"
+        visits = functools.partial(pipeline.sql, "SELECT * FROM current_room_visits WHERE subject = 's7'")
+        yield "one subject's room visits", 1000 * seconds(visits, 3), "ms"
         cookbook = (Path(__file__).parents[1] / "docs/cookbook.md").read_text()
         for title, query in re.findall(r"^## ([^\n]*)\n[^#]*?```sql\n(.*?)```", cookbook, re.DOTALL | re.MULTILINE):
             yield title, 1000 * seconds(functools.partial(pipeline.sql, query), 3), "ms"

@@ -21,6 +21,7 @@ from pdr_core.workflows.buildings import add_building
 from pdr_core.workflows.ingest import ingest_item
 from pdr_core.workflows.process import compute, record
 from pdr_plugins.attitude.madgwick import madgwick as madgwick_attitude
+from pdr_plugins.maths.alignment import madgwick_filter
 from tests.walks import write_building
 
 
@@ -64,7 +65,9 @@ def madgwick(scratch: Path) -> Figures:
 
     signals = resample(read_recording(write_laps(scratch / "walk.parquet", 30), installed().readers).repaired.samples)
     gyr, acc, mag = (vectors(signals, sensor) for sensor in ("gyr", "acc", "mag"))
+    run, always = madgwick_filter(signals, 0.1), np.ones(len(signals), bool)
     jobs = {
+        "Madgwick's filter, arrays to arrays": lambda: run((1.0, 0.0, 0.0, 0.0), gyr, acc, mag, always),
         "attitude=madgwick, table to table": lambda: madgwick_attitude(signals),
         "vqf, arrays to arrays": lambda: vqf.VQF(0.01).updateBatch(gyr, acc, mag),
     }
