@@ -215,7 +215,8 @@ VIEWS = [
             _RECIPE,
             ("status", "u.status", "ok or failed."),
             ("error", "u.error", "Why it failed."),
-            ("is_current", "u.id IS NOT DISTINCT FROM r.current_run_id", "Whether the current_ views show it."),
+            # Not a bare comparison, which the planner takes to hold for one row and then joins in quadratic time.
+            ("is_current", "coalesce(u.id = r.current_run_id, false)", "Whether the current_ views show it."),
             ("started_at", "u.started_at", "When it began."),
             ("seconds", "u.seconds", "How long it took to compute."),
             ("overrides", "u.choice -> 'overrides'", "What was set on top of the recipe."),
