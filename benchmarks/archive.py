@@ -58,4 +58,8 @@ def scale(scratch: Path) -> Figures:
         for title, query in re.findall(r"^## ([^\n]*)\n[^#]*?```sql\n(.*?)```", cookbook, re.DOTALL | re.MULTILINE):
             yield title, 1000 * seconds(functools.partial(pipeline.sql, query), 3), "ms"
         yield "pdr reprocess --dry-run, all fresh", seconds(lambda: pdr("reprocess", "--dry-run")), "s"
-        yield "the same, all stale", seconds(lambda: pdr("reprocess", "--dry-run", "--set", "length=kim")), "s"
+        yield (
+            "the same, all stale, with reasons",
+            seconds(lambda: pdr("reprocess", "--dry-run", "--set", "length=kim")),
+            "s",
+        )

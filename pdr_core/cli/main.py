@@ -1,5 +1,6 @@
 """The commands, gathered, and what happens when one fails."""
 
+import gc
 import os
 import signal
 import sys
@@ -53,6 +54,8 @@ def _options(
 def main() -> None:
     # Batches use processes, and the threads of a BLAS library would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and large catalogs make many objects that all live on, so frequent collections only cost time.
+    gc.set_threshold(50_000)
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         with forward_warnings(lambda message: tell(f"warning: {message}")):

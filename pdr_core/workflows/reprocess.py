@@ -1,6 +1,7 @@
 """Find the runs that are stale, say why, and bring them up to date."""
 
 import functools
+import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -71,7 +72,10 @@ def find_stale(archive: Archive, selection: Selection, change: Change, retry_fai
             found.append((entry, choice, intent))
     if given_up:
         warn(f"{given_up} recording(s) failed before and nothing has changed since. --retry-failed tries them again.")
-    query = sa.select(stage_runs, runs.c.parts.label("run_parts")).join(runs, runs.c.id == stage_runs.c.run_id)
+    # The JSON comes as text, since most of it need never be parsed.
+    texts = [stage_runs.c.parts, stage_runs.c.parameters, runs.c.parts.label("run_parts")]
+    plain = [stage_runs.c[name] for name in ("run_id", "stage", "algorithm", "fingerprint")]
+    query = sa.select(*plain, *(sa.cast(text, sa.Text).label(text.name) for text in texts)).join_from(stage_runs, runs)
     before: dict[int | None, dict[str, sa.Row[Any]]] = defaultdict(dict)
     with archive.transaction() as connection:
         for row in connection.execute(query.where(among(runs.c.id, [entry.current_run or 0 for entry, *_ in found]))):
@@ -105,7 +109,7 @@ def _explain(intent: Intent, before: Mapping[str, sa.Row[Any]]) -> tuple[list[st
         reasons += [f"{name}: {cause}" for cause in causes]
     if changed and not reasons:
         reasons.append("the code that repairs and resamples the samples changed")
-    run_parts = next(iter(before.values())).run_parts
+    run_parts = json.loads(next(iter(before.values())).run_parts)
     return changed, reasons + [why for part, why in _RUN_CHANGES.items() if run_parts.get(part) != intent.parts[part]]
 
 
@@ -113,13 +117,14 @@ def _causes(task: Task, before: sa.Row[Any]) -> list[str]:
     """What changed in the stage itself, as opposed to the tables that it is given."""
     if before.algorithm != task.algorithm.name:
         return [f"{task.algorithm.name} replaces {before.algorithm}"]
-    if before.parts.get("lacks") != task.lacks:
+    parts = json.loads(before.parts)
+    if parts.get("lacks") != task.lacks:
         return [f"it now {task.lacks}" if task.lacks else "it now has what it needs"]
-    causes = [why for part, why in _STAGE_CHANGES.items() if before.parts.get(part) != task.parts.get(part)]
-    now = task.parameters.model_dump(mode="json")
-    return causes + [
-        f"{k} is {v}, was {before.parameters.get(k)}" for k, v in now.items() if before.parameters.get(k) != v
-    ]
+    causes = [why for part, why in _STAGE_CHANGES.items() if parts.get(part) != task.parts.get(part)]
+    if parts.get("parameters") == task.parts.get("parameters"):
+        return causes
+    now, was = task.parameters.model_dump(mode="json"), json.loads(before.parameters)
+    return causes + [f"{name} is {value}, was {was.get(name)}" for name, value in now.items() if was.get(name) != value]
 
 
 def choose(archive: Archive, selection: Selection, change: Change) -> None:
