@@ -23,6 +23,7 @@ from pdr_schema.views import VIEWS
 _ENDING = re.compile(r"(?:[\s;]|--[^\n]*+|/\*.*?\*/)*+\Z", re.DOTALL)
 _SELECT = re.compile(r"(?:[\s(]|--[^\n]*+|/\*.*?\*/)*+(select|with|values|table)\b", re.DOTALL | re.IGNORECASE)
 _LONGEST_MESSAGE = 1000
+_SESSION = "SET search_path = public; SET TimeZone = 'UTC'"
 
 
 class QueryError(PdrError):
@@ -53,7 +54,7 @@ def query(archive: Archive, statement: str, values: Sequence[Any] = ()) -> Itera
     with contextlib.closing(_connect_to_read(archive)) as connection:
         connection.read_only = True
         try:
-            connection.execute("SET search_path = public")
+            connection.execute(_SESSION)
             # A prepared statement cannot hold a second one, such as a COMMIT.
             cursor = connection.execute(statement, values or None, prepare=True)
             columns = [column.name for column in cursor.description or ()]
@@ -99,7 +100,7 @@ def limited_query(archive: Archive, statement: str, limits: Limits) -> Excerpt:
     with contextlib.closing(connection):
         connection.read_only = True
         try:
-            connection.execute("SET search_path = public; SET TimeZone = 'UTC'")
+            connection.execute(_SESSION)
             select, columns = _describe(connection, statement, deadline)
             _stop_at(connection, deadline)
             found = connection.execute(_cut(select, len(columns), limits), prepare=True).fetchall()

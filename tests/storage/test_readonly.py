@@ -4,7 +4,7 @@ import pytest
 
 from pdr_core.errors import StorageError
 from pdr_core.storage.archive import Archive
-from pdr_core.storage.readonly import Limits, QueryError, limited_query
+from pdr_core.storage.readonly import Limits, QueryError, limited_query, query
 
 LIMITS = Limits(seconds=30, rows=5, bytes=1000)
 
@@ -25,6 +25,13 @@ LIMITS = Limits(seconds=30, rows=5, bytes=1000)
 def test_a_result_within_the_limits_is_whole(archive, statement, rows):
     result = limited_query(archive, statement, LIMITS)
     assert (result.rows, result.cut_by) == (rows, None)
+
+
+def test_a_day_is_in_utc_whatever_the_zone_of_the_connection(archive, monkeypatch):
+    monkeypatch.setenv("PGTZ", "Asia/Tokyo")
+    day = "SELECT timestamptz '2024-03-01 23:00Z'::date::text"
+    with query(archive, day) as result:
+        assert list(result.rows) == limited_query(archive, day, LIMITS).rows == [("2024-03-01",)]
 
 
 def test_an_endless_result_is_cut_at_the_row_limit(archive):
