@@ -1,7 +1,5 @@
 """The commands, gathered, and what happens when one fails."""
 
-import gc
-import os
 import signal
 import sys
 from typing import Annotated
@@ -11,6 +9,7 @@ import typer
 from pdr_core.cli import allan, batch, building, care, curate, demo, look, service, show, study
 from pdr_core.cli.output import tell
 from pdr_core.errors import PdrError, UsageError, forward_warnings
+from pdr_core.interpreter import tune_interpreter
 
 app = typer.Typer(
     help="Pedestrian dead reckoning: from a phone's recording to a trajectory in SQL. Start with `pdr run FILE`.",
@@ -52,10 +51,7 @@ def _options(
 
 
 def main() -> None:
-    # Batches use processes, and the threads of a BLAS library would only compete with them.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports and large catalogs make many objects that all live on, so frequent collections only cost time.
-    gc.set_threshold(50_000)
+    tune_interpreter()
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         with forward_warnings(lambda message: tell(f"warning: {message}")):

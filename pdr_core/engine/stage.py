@@ -53,12 +53,13 @@ def _checked(table: pa.Table, field: pa.Field) -> pa.ChunkedArray:
     try:
         if len(values) and pa.types.is_string(values.type) and not pa.types.is_string(field.type):
             raise pa.ArrowInvalid
-        values = values.cast(field.type)
+        values = values if values.type == field.type else values.cast(field.type)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         raise PluginError(f"it returned {field.name} as {values.type}, not {field.type}.") from None
 
     def require(holds: pa.ChunkedArray, fault: str) -> None:
-        if (row := pc.index(holds, False).as_py()) >= 0:
+        if any(chunk.false_count for chunk in holds.chunks):
+            row = pc.index(holds, False).as_py()
             raise PluginError(f"it returned {field.name} = {values[row].as_py()!r} in row {row}, {fault}.")
 
     rules = field.metadata or {}

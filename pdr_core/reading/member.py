@@ -71,9 +71,11 @@ class Member:
     @cached_property
     def head(self) -> str:
         """The text of the first 64 KiB, for recognising a format. Empty for a binary file."""
-        text = self.start.decode(self._encoding, _LENIENT).replace("\r\n", "\n").replace("\r", "\n")
-        sample = text[:2048].rstrip("\0")
-        return "" if sum(c < "\t" for c in sample) > 0.02 * len(sample) else text.lstrip("\ufeff")
+        # No character takes more than four bytes. Decoding the rest of a binary file would be slow.
+        sample = self.start[:8192].decode(self._encoding, _LENIENT)[:2048].rstrip("\0")
+        if sum(c < "\t" for c in sample) > 0.02 * len(sample):
+            return ""
+        return self.start.decode(self._encoding, _LENIENT).replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
 
     @property
     def head_lines(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 
@@ -33,6 +34,9 @@ BATCH_S = 45.0
 MAX_BATCHES = 1000
 """Airflow maps a task over at most 1,024 parts."""
 
+_PUBLISH_S = 0.03
+_TIMES_AS_FAST = 1000
+"""As it was walked: the guess for a recording that has never run. See docs/performance.md."""
 _BUSY = Outcome("another worker has it")
 _DECLINED = "this worker declined: its plugin code is not the planner's. Install the same versions on every machine."
 
@@ -61,33 +65,38 @@ def count_new(archive: Archive) -> int:
         return connection.execute(sa.select(sa.func.count()).select_from(recordings).where(_is_new())).scalar_one()
 
 
-def plan_new(archive: Archive, batch_s: float = BATCH_S) -> list[Batch]:
-    return _batches(archive, _is_new(), batch_s)
+def plan_new(archive: Archive, batch_s: float = BATCH_S, slots: int = 1) -> list[Batch]:
+    return _batches(archive, _is_new(), batch_s, slots)
 
 
 def plan_stale(
-    archive: Archive, selection: Selection, retry_failed: bool = False, batch_s: float = BATCH_S
+    archive: Archive, selection: Selection, retry_failed: bool = False, batch_s: float = BATCH_S, slots: int = 1
 ) -> list[Batch]:
     """New recordings are left to `plan_new`."""
     stale = find_stale(archive, selection, Change(), retry_failed)
-    return _batches(archive, among(recordings.c.id, list(stale)) & ~_is_new(), batch_s)
+    return _batches(archive, among(recordings.c.id, list(stale)) & ~_is_new(), batch_s, slots)
 
 
-def _batches(archive: Archive, condition: sa.ColumnElement[bool], batch_s: float) -> list[Batch]:
-    """Each worth about `batch_s`. Work beyond the last batch is left for the next plan."""
+def _batches(archive: Archive, condition: sa.ColumnElement[bool], batch_s: float, slots: int) -> list[Batch]:
+    """Equal shares of up to about `batch_s`, or down to a third of that where it keeps more of the `slots` busy.
+
+    Work beyond the last batch is left for the next plan.
+    """
     with archive.transaction() as connection:
         entries = load_entries(connection, archive.store, condition)
         slowest = sa.select(runs.c.recording_id, sa.func.max(runs.c.seconds)).group_by(runs.c.recording_id)
         measured_s = {row[0]: row[1] for row in connection.execute(slowest)} if entries else {}
+    costs_s = [_PUBLISH_S + measured_s.get(entry.id, entry.duration_s / _TIMES_AS_FAST) for entry in entries]
+    worth = sum(costs_s) / batch_s
+    share_s = sum(costs_s) / max(math.ceil(worth), min(slots, int(3 * worth)), 1)
     batches: list[Batch] = []
     room_s = 0.0
-    for entry in entries:
+    for entry, cost_s in zip(entries, costs_s, strict=True):
         if room_s <= 0:
             batches.append({})
-            room_s = batch_s
+            room_s = share_s
         batches[-1].setdefault(code_of(entry.choice), []).append(entry.id)
-        # A recording that has never run is taken to go a hundred times as fast as it was walked.
-        room_s -= 0.2 + measured_s.get(entry.id, entry.duration_s / 100)
+        room_s -= cost_s
     return batches[:MAX_BATCHES]
 
 

@@ -1,4 +1,4 @@
-"""The work of each task. `python -m pdr_pipelines.jobs NAME` takes arguments as JSON, and prints its result as JSON."""
+"""The work of each task."""
 
 import json
 import os
@@ -31,11 +31,13 @@ def ingest(archive: Archive, sweep: bool = True) -> bool:
 
 
 def plan_new(archive: Archive) -> list[planned.Batch]:
-    return planned.plan_new(archive, Tuning.from_environment().batch_s)
+    tuning = Tuning.from_environment()
+    return planned.plan_new(archive, tuning.batch_s, tuning.bulk_tasks)
 
 
 def plan_stale(archive: Archive, retry_failed: bool = False, **filters: Sequence[str] | None) -> list[planned.Batch]:
-    return planned.plan_stale(archive, Selection.of(filters), retry_failed, Tuning.from_environment().batch_s)
+    tuning = Tuning.from_environment()
+    return planned.plan_stale(archive, Selection.of(filters), retry_failed, tuning.batch_s, tuning.bulk_tasks)
 
 
 def work(archive: Archive, batch: planned.Batch, retry_failed: bool = False, politely: bool = False) -> None:
@@ -74,7 +76,3 @@ def main() -> None:
         sys.exit(WRONG_CALL if isinstance(error, UsageError) else 1)
     with result:
         json.dump(value, result)
-
-
-if __name__ == "__main__":
-    main()

@@ -21,7 +21,7 @@ class JobFailed(Exception):
 
 def run_job(name: str, **arguments: Any) -> Any:
     """Give the job's result. What it says goes to the task's log."""
-    command = [sys.executable, "-P", "-m", "pdr_pipelines.jobs", name]
+    command = [sys.executable, "-P", "-m", "pdr_pipelines", name]
     pipe = subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, encoding="utf-8", errors="replace") as job:
         try:

@@ -42,6 +42,6 @@ class Tuning:
         return cls(**values)
 
     @property
-    def reprocess_tasks(self) -> int:
-        """The rest are always free for new recordings."""
+    def bulk_tasks(self) -> int:
+        """What one kind of bulk work counts on. The rest are left for new uploads."""
         return int(self.tasks) * 3 // 4

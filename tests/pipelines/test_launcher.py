@@ -61,7 +61,7 @@ def test_a_wrong_setting_is_named(pdr, monkeypatch, text):
 
 
 def test_reprocessing_always_leaves_a_slot_free():
-    assert all(1 <= Tuning(tasks=tasks).reprocess_tasks < tasks for tasks in range(2, 100))
+    assert all(1 <= Tuning(tasks=tasks).bulk_tasks < tasks for tasks in range(2, 100))
 
 
 def test_the_users_own_airflow_is_left_alone_but_tuning_is_taken(archive):

@@ -64,7 +64,7 @@ def test_two_workers_finish_a_batch_while_one_is_killed(tmp_path, monkeypatch):
             "PDR_AIRFLOW_PASSWORD": "the-password",
             "PDR_TOKEN": "the-token",
             "PDR_TASKS": "3",
-            "PDR_BATCH_S": "0.5",
+            "PDR_BATCH_S": "0.1",
             "PDR_REPROCESS_EVERY_S": "86400",
             "AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT": "40",
             "PYTHONPATH": str(write_plugin(tmp_path / "site", PLUGIN)),

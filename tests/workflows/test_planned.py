@@ -25,7 +25,7 @@ def sizes(batches):
 
 
 def test_work_is_cut_into_batches_that_can_be_repeated(three, ask, monkeypatch):
-    assert sizes(plan_new(three, batch_s=0.6)) == [2, 1]
+    assert sizes(plan_new(three, batch_s=0.1)) == [2, 1]
     assert plan_stale(three, Selection()) == []
     [batch] = plan_new(three)
     with monkeypatch.context() as patch:
@@ -34,6 +34,11 @@ def test_work_is_cut_into_batches_that_can_be_repeated(three, ask, monkeypatch):
     assert [outcome.ok for outcome in work_through(three, batch)] == [True] * 3
     assert work_through(three, batch) == plan_new(three) == []
     assert ask("SELECT count(*) FROM runs") == ask("SELECT count(*) FROM uploads WHERE status = 'done'") == [(3,)]
+
+
+@pytest.mark.parametrize(("batch_s", "slots", "expected"), [(0.2, 1, [3]), (0.2, 2, [2, 1]), (45, 8, [3])])
+def test_work_is_spread_over_free_slots_unless_it_is_too_little(three, batch_s, slots, expected):
+    assert sizes(plan_new(three, batch_s, slots)) == expected
 
 
 def test_a_file_sent_again_with_new_facts_is_done_only_once_they_count(three, tmp_path, ask):

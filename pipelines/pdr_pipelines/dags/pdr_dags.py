@@ -32,7 +32,7 @@ def _names(kind: str) -> Param:
     return Param([], type=["array", "null"], items={"type": "string"}, description=f"Only these {kind}s.")
 
 
-@dag(INGEST, schedule=timedelta(seconds=TUNING.sweep_every_s), max_active_runs=TUNING.reprocess_tasks, **_options(20))
+@dag(INGEST, schedule=timedelta(seconds=TUNING.sweep_every_s), max_active_runs=TUNING.bulk_tasks, **_options(20))
 def ingest() -> None:
     """Turn waiting uploads into recordings. An upload starts this at once; the schedule sweeps up the rest."""
 
@@ -63,7 +63,7 @@ def process() -> None:
     REPROCESS,
     schedule=timedelta(seconds=TUNING.reprocess_every_s),
     max_active_runs=1,
-    max_active_tasks=TUNING.reprocess_tasks,
+    max_active_tasks=TUNING.bulk_tasks,
     params={
         **{kind: _names(kind) for kind in ("recording", "subject", "device", "building")},
         "retry_failed": Param(False, type="boolean", description="Also runs that failed with nothing changed since."),
