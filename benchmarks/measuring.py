@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import pyarrow.csv
 import pyarrow.parquet as pq
 
 from pdr_core.simulation import Stand, Turn, Walk, simulate
@@ -20,7 +21,8 @@ def write_laps(path: Path, minutes: float, seed: int = 0, rate_hz: int = 100) ->
     """Round a block of 24 by 12 m, which takes about a minute."""
     lap = [part for metres in (24, 12, 24, 12) for part in (Walk(distance_m=metres), Turn(90, seconds=0))]
     table = simulate([Stand(2), *lap * int(1.3 * minutes + 1)], seed=seed, rate_hz=rate_hz).table
-    pq.write_table(table.filter(table["t_s"].to_numpy() <= 60 * minutes), path)
+    write = pyarrow.csv.write_csv if path.suffix == ".csv" else pq.write_table
+    write(table.filter(table["t_s"].to_numpy() <= 60 * minutes), path)
     return path
 
 
@@ -42,4 +44,4 @@ def pdr(*arguments: object) -> float:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(told)
-    return usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9

@@ -77,12 +77,12 @@ def madgwick(scratch: Path) -> Figures:
 
 
 def long_walk(scratch: Path) -> Figures:
-    """With loop closure and map matching, at 100 Hz."""
+    """With loop closure and map matching, at 100 Hz. From CSV, which takes more memory than Parquet."""
     facts = ["--building", write_building(scratch), "--start-x-m", 0]
     pdr("run", write_laps(scratch / "warm-up.parquet", 3), *facts)
     for minutes in (48, 480):
         # Elsewhere, because a child starts with its parent's peak memory.
-        simulating = multiprocessing.Process(target=write_laps, args=(path := scratch / f"{minutes}.parquet", minutes))
+        simulating = multiprocessing.Process(target=write_laps, args=(path := scratch / f"{minutes}.csv", minutes))
         simulating.start()
         simulating.join()
         peak: list[float] = []

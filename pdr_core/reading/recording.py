@@ -38,6 +38,7 @@ def read_recording(path: Path, readers: Sequence[Reader], options: ReadOptions =
             reader = _choose(source, readers)
             with _blamed_on(reader):
                 capture = _checked(reader.read(source, options))
+            source.release()
         repaired = repair(capture.samples)
     return Reading(reader.name, capture, repaired, warnings)
 

@@ -40,6 +40,11 @@ class Sheet:
     def _body(self) -> Cells | pa.Table:
         return self._load()
 
+    def release(self) -> None:
+        """Free the rows, which take several times the memory of their numbers. They are read again if asked for."""
+        self.__dict__.pop("_body", None)
+        pa.default_memory_pool().release_unused()
+
     def __len__(self) -> int:
         return len(self._body.lines if isinstance(self._body, Cells) else self._body)
 

@@ -41,6 +41,11 @@ class Source:
         """Every table: text with any separator, Parquet, and each sheet of a workbook. Rows are read on first use."""
         return [sheet for member in self.members for sheet in sheets_of(member, self.options)]
 
+    def release(self) -> None:
+        """Free the rows of the sheets that were read."""
+        for sheet in vars(self).get("sheets", ()):
+            sheet.release()
+
 
 def several_recordings(names: Sequence[str]) -> InputError:
     shown = ", ".join(names[:3]) + (", ..." if len(names) > 3 else "")

@@ -42,11 +42,11 @@ def as_one_file(path: Path) -> Iterator[Path]:
         return
     with tempfile.TemporaryDirectory(prefix="pdr-") as scratch:
         packed = Path(scratch, f"{safe_name(path.name)}.zip")
-        with zipfile.ZipFile(packed, "w") as archive:
+        # At the usual level, packing would take as long as all the stages together.
+        with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             for file in sorted(source_files(path)):
                 # A member made from its name alone has a fixed date, so the same folder gives the same zip.
-                member = zipfile.ZipInfo(file.relative_to(path).as_posix().encode(errors="replace").decode())
-                member.compress_type = zipfile.ZIP_DEFLATED
+                member = file.relative_to(path).as_posix().encode(errors="replace").decode()
                 with file.open("rb") as content, archive.open(member, "w", force_zip64=True) as target:
                     shutil.copyfileobj(content, target, 1 << 20)
         yield packed

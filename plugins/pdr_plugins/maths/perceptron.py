@@ -7,13 +7,16 @@ from pdr_plugins.maths.spans import Indices
 
 _BATCH = 256
 _CLIP = 5.0
+_ROWS_AT_ONCE = 4096
 _PARTS = ("mean", "scale", "hidden", "hidden_bias", "out", "out_bias")
 
 
 def log_odds(weights: Weights, name: str, features: Floats) -> Floats:
     """The logarithm of each class's probability, for each row of features."""
     mean, scale, hidden, hidden_bias, out, out_bias = (weights[f"{name}_{part}"] for part in _PARTS)
-    scores = np.maximum(np.clip((features - mean) / scale, -_CLIP, _CLIP) @ hidden + hidden_bias, 0) @ out + out_bias
+    blocks = np.array_split(features, len(features) // _ROWS_AT_ONCE + 1)
+    active = (np.maximum(np.clip((rows - mean) / scale, -_CLIP, _CLIP) @ hidden + hidden_bias, 0) for rows in blocks)
+    scores = np.concatenate([units @ out + out_bias for units in active])
     return scores - np.logaddexp.reduce(scores, axis=1, keepdims=True)
 
 

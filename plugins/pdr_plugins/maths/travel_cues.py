@@ -27,6 +27,8 @@ _TAPER = 2 * np.sin(np.pi * _PHASE) ** 2 / _POINTS
 # Over two strides, this taper keeps each harmonic clear of the others and of the mean.
 _HARMONICS = 2 * _TAPER * np.exp(-4j * np.pi * np.arange(1, 5)[:, None] * _PHASE)
 _FAINT_MPS2, _FAINT_RADPS = 0.25, 0.2
+_STEPS_AT_ONCE = 2000
+"""Bounds the memory that a long recording takes."""
 
 
 @dataclass(frozen=True)
@@ -44,12 +46,11 @@ def step_periods_s(stride: pa.Table) -> Floats:
 
 
 def travel_cues(signals: pa.Table, attitude: pa.Table, stride: pa.Table) -> Cues:
-    q = quaternions(attitude)
-    acc = rotate(q, vectors(signals, "acc"))
-    gyr = rotate(q, vectors(signals, "gyr")) if has_sensor(signals, "gyr") else np.zeros_like(acc)
     middle_s = column(stride, "end_s") - durations_s(stride) / 2
     edges_s = middle_s[:, None] + step_periods_s(stride)[:, None] * np.linspace(-2, 2, _POINTS + 1)
-    slices = _means_between(np.column_stack([acc, gyr, rotate(q, np.array([0.0, 0.0, 1.0]))]), signals, edges_s)
+    at = (edges_s - signals["t_s"][0].as_py()) * rate_hz(signals) + 0.5
+    blocks = np.split(at, range(_STEPS_AT_ONCE, len(at), _STEPS_AT_ONCE))
+    slices = np.concatenate([_means_between(signals, attitude, block) for block in blocks])
     waves = np.moveaxis(_HARMONICS @ slices[..., :6], 0, -1)
     # A point below the device swings across the axis of rotation. Each of these is (harmonic, east and north, step).
     a, s = _scaled(waves[:, :2], _FAINT_MPS2), _scaled(np.stack([-waves[:, 4], waves[:, 3]], axis=1), _FAINT_RADPS)
@@ -75,11 +76,19 @@ def travel_cues(signals: pa.Table, attitude: pa.Table, stride: pa.Table) -> Cues
     return Cues(np.column_stack([*arrows, screen / np.hypot(np.abs(screen), 0.2)]), np.column_stack(axes))
 
 
-def _means_between(values: Floats, signals: pa.Table, edges_s: Floats) -> Floats:
-    """With shape (steps, slices, columns). Beyond the ends of the recording the values stay as they were."""
-    at = (edges_s - signals["t_s"][0].as_py()) * rate_hz(signals) + 0.5
-    row = np.clip(at.astype(np.intp), 0, len(values) - 1)
-    sums = np.cumsum(values, axis=0)[row] + (at - row - 1)[..., None] * values[row]
+def _means_between(signals: pa.Table, attitude: pa.Table, at: Floats) -> Floats:
+    """Acceleration, rate of turn and the screen's normal in the world's axes, between fractional rows.
+
+    The shape is (steps, slices, 9). Beyond the ends of the recording the values stay as they were.
+    """
+    row = np.clip(at.astype(np.intp), 0, len(signals) - 1)
+    first = row.min(initial=len(signals) - 1)
+    span = slice(first, row.max(initial=0) + 1)
+    q, signals = quaternions(attitude[span]), signals[span]
+    acc = rotate(q, vectors(signals, "acc"))
+    gyr = rotate(q, vectors(signals, "gyr")) if has_sensor(signals, "gyr") else np.zeros_like(acc)
+    values = np.column_stack([acc, gyr, rotate(q, np.array([0.0, 0.0, 1.0]))])
+    sums = np.cumsum(values, axis=0)[row - first] + (at - row - 1)[..., None] * values[row - first]
     return np.diff(sums, axis=1) / np.diff(at, axis=1)[..., None]
 
 

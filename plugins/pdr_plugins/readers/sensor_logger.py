@@ -104,21 +104,29 @@ def _read(source: Source, options: ReadOptions) -> Capture:
 
 def _streams(sheets: Mapping[str, Sheet]) -> dict[str, Stream]:
     """Only the streams that will be used are read: the others are most of an export."""
+    streams: dict[str, Stream] = {}
+    clocks: dict[str, str] = {}
 
-    def present(kind: str) -> bool:
-        return kind in sheets and len(sheets[kind]) > 0
+    def take(*kinds: str) -> bool:
+        for kind in kinds:
+            if sheet := sheets.get(kind):
+                exact = not sheet.has("seconds_elapsed") or _has_exact_time(sheet)
+                clocks[kind] = "time" if exact else "seconds_elapsed"
+                streams[kind] = _stream(sheet, clocks[kind], _COLUMNS.get(kind, _XYZ))
+                sheet.release()
+        return streams.keys() >= set(kinds)
 
-    kinds = ["acc"] if present("acc") else ["linear", "gravity"]
-    if not all(map(present, kinds)):
-        kinds += ["raw_acc", "orientation"]
-    kinds += ["gyr", "mag", "pressure"]
-    # iOS writes a calibrated field of zeros until it has calibrated.
-    kinds += [f"raw_{kind}" for kind in ("gyr", "mag") if not (present(kind) and sheets[kind].numbers("x").any())]
-    used = {kind: sheets[kind] for kind in kinds if present(kind)}
-    clock = "time"
-    if all(sheet.has("seconds_elapsed") for sheet in used.values()) and not all(map(_has_exact_time, used.values())):
-        clock = "seconds_elapsed"
-    return {kind: _stream(sheet, clock, _COLUMNS.get(kind, _XYZ)) for kind, sheet in used.items()}
+    if not (take("acc") or take("linear", "gravity")):
+        take("raw_acc", "orientation")
+    for kind in ("gyr", "mag"):
+        # iOS writes a calibrated field of zeros until it has calibrated.
+        if not (take(kind) and streams[kind].values[:, 0].any()):
+            take(f"raw_{kind}")
+    take("pressure")
+    if len(set(clocks.values())) > 1:
+        shared = "seconds_elapsed" if all(sheets[kind].has("seconds_elapsed") for kind in streams) else "time"
+        return {kind: _stream(sheets[kind], shared, _COLUMNS.get(kind, _XYZ)) for kind in streams}
+    return streams
 
 
 def _has_exact_time(sheet: Sheet) -> bool:

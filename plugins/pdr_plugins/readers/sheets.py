@@ -29,6 +29,7 @@ def read_sheets(groups: Mapping[Sheet, Sequence[Group]], options: ReadOptions) -
                 if kind in streams:
                     raise several_recordings([_shown(owners[kind]), _shown(sheet)])
                 streams[kind], owners[kind] = stream, sheet
+        sheet.release()
     return streams
 
 

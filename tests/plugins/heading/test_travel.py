@@ -7,6 +7,7 @@ from pdr_core.signals.resample import resample
 from pdr_core.simulation import Device, Stand, Turn, Walk, simulate
 from pdr_plugins.attitude.smoother import smoother
 from pdr_plugins.heading.travel import travel
+from pdr_plugins.maths import travel_cues
 from pdr_plugins.maths.angles import difference_deg, direction, heading_of
 from pdr_schema.stage_tables import CARRIES
 
@@ -109,3 +110,10 @@ def test_a_fit_gives_weights_that_find_the_way():
     assert np.abs(errors_deg(simulate(CORNER, carry="ear", rate_hz=50), weights=fit.weights)).mean() < 15
     with pytest.raises(InputError, match="reference"):
         travel.fit([Example(example(1).inputs, Truth())], parameters)
+
+
+def test_working_through_a_walk_in_blocks_changes_nothing(monkeypatch):
+    walk = simulate(CORNER)
+    whole = headings_deg(walk)
+    monkeypatch.setattr(travel_cues, "_STEPS_AT_ONCE", 7)
+    assert headings_deg(walk) == pytest.approx(whole, abs=1e-6)
