@@ -37,4 +37,5 @@ $(UV):
 	$(UV) venv --quiet --allow-existing --python "$(PYTHON)" .venv
 	$(UV) pip install --quiet --python .venv --compile-bytecode --require-hashes --requirement requirements.txt
 	$(UV) pip install --quiet --python .venv --no-deps --editable .
+	$(BIN)/python -m compileall -q pdr_core migrations pipelines plugins schema
 	touch $@

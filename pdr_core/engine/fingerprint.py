@@ -63,6 +63,11 @@ def digest(value: Any) -> str:
     return hashlib.sha256(_ENCODER.encode(value).encode()).hexdigest()[:32]
 
 
+def _digest_texts(*texts: str) -> str:
+    """Faster than `digest`, which counts when a whole archive is searched for stale runs."""
+    return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:32]
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, Plan):
         return value.digest
@@ -84,8 +89,8 @@ _NO_FIT = Fit()
 
 def plan_run(recipe: Recipe, identity: str, sensors: Collection[str], setting: Setting, fits: Fits) -> RunPlan:
     """`identity` is the digest of the samples, and `sensors` those that they hold."""
-    known = {"samples": digest([identity, code_digest(repair)])}
-    known["signals"] = digest([known["samples"], code_digest(resample)])
+    known = {"samples": _digest_texts(identity, code_digest(repair))}
+    known["signals"] = _digest_texts(known["samples"], code_digest(resample))
     known |= {name: digest(fact) for name in SETTING_INPUTS if (fact := getattr(setting, name)) is not None}
     absent = {**_FACT_NAMES}
     tasks = []
@@ -98,7 +103,7 @@ def plan_run(recipe: Recipe, identity: str, sensors: Collection[str], setting: S
             absent[output] = f"{output}, which {task.lacks}"
         else:
             # The earlier table of this name counts too: it stands if the algorithm finds that it cannot run.
-            known[output] = digest([task.fingerprint, known.get(output)])
+            known[output] = _digest_texts(task.fingerprint, known.get(output, ""))
     return RunPlan(recipe, tuple(tasks))
 
 
@@ -132,4 +137,5 @@ def _plan_task(step: Step, fit: Fit, known: Mapping[str, str], lacks: str | None
     algorithm, (parameters, shared) = step.algorithm, _configured(step, fit)
     parts = {"algorithm": algorithm.name}
     parts |= {"lacks": lacks} if lacks else shared | {name: known[name] for name in algorithm.inputs if name in known}
-    return Task(step.stage, algorithm, parameters, fit.weights or None, parts, digest([step.stage.name, parts]), lacks)
+    fingerprint = _digest_texts(step.stage.name, *sorted(map("=".join, parts.items())))
+    return Task(step.stage, algorithm, parameters, fit.weights or None, parts, fingerprint, lacks)

@@ -56,7 +56,8 @@ class Change:
     overrides: Overrides | None = None
 
     def applied_to(self, choice: Choice) -> Choice:
-        return (self.recipe or choice).overridden(self.overrides or {})
+        choice = self.recipe or choice
+        return choice.overridden(self.overrides) if self.overrides else choice
 
 
 def find_stale(archive: Archive, selection: Selection, change: Change, retry_failed: bool = False) -> dict[int, Stale]:
