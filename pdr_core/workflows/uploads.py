@@ -49,14 +49,24 @@ def _is_due() -> sa.ColumnElement[bool]:
 def ingest_uploads(archive: Archive, seconds: float = math.inf) -> list[Outcome]:
     """Take the uploads that are due, oldest first, and start no further one after so many `seconds`.
 
-    Any number of processes, on any machines, may do this at once.
+    Those that arrive meanwhile are taken too, which spares a burst many small tasks. Any number of processes, on any
+    machines, may do this at once.
     """
     _clear_scratch(archive)
-    with archive.transaction() as connection:
-        # Those that went wrong before come last, so that they hold up no new one.
-        order = uploads.c.reason.is_not(None), uploads.c.id
-        folders = connection.scalars(sa.select(uploads.c.folder).where(_is_due()).order_by(*order)).all()
-    return [outcome for _, outcome in spread(archive, _Shift(seconds), folders, 1, _crashed, apart=True) if outcome]
+    # Those that went wrong before come last, so that they hold up no new one.
+    due = sa.select(uploads.c.folder).where(_is_due()).order_by(uploads.c.reason.is_not(None), uploads.c.id)
+    outcomes: list[Outcome] = []
+    seen: set[str] = set()
+    until = time.monotonic() + seconds
+    while not seen or time.monotonic() < until:
+        with archive.transaction() as connection:
+            folders = [folder for folder in connection.scalars(due) if folder not in seen]
+        if not folders:
+            break
+        seen.update(folders)
+        shift = _Shift(until - time.monotonic())
+        outcomes += [outcome for _, outcome in spread(archive, shift, folders, 1, _crashed, apart=True) if outcome]
+    return outcomes
 
 
 class _Shift:

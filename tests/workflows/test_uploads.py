@@ -82,6 +82,19 @@ def test_however_short_the_time_one_upload_is_taken(archive, walk):
     assert [len(ingest_uploads(archive, seconds=0)) for _ in range(3)] == [1, 1, 0]
 
 
+def test_an_upload_that_arrives_meanwhile_is_taken_too(archive, walk, tmp_path, monkeypatch):
+    late, ingest_item = write_walk(tmp_path / "late.csv", 1), uploads.ingest_item
+
+    def while_another_arrives(archive, item):
+        if item.path.name != late.name:
+            enqueue(archive, late)
+        return ingest_item(archive, item)
+
+    enqueue(archive, walk)
+    monkeypatch.setattr(uploads, "ingest_item", while_another_arrives)
+    assert [outcome.recording for outcome in ingest_uploads(archive)] == [walk.stem, "late"]
+
+
 def test_an_upload_that_another_worker_has_is_left_to_it(archive, walk):
     with claim(archive, enqueue(archive, walk)):
         assert ingest_uploads(archive) == []
