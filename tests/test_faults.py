@@ -160,9 +160,10 @@ def test_the_disk_fills_up(archive, ask, walks, tmp_path):
     (disk := tmp_path / "disk").mkdir()
     run, disk = shlex.join(map(str, [*PDR, "run", *walks])), shlex.quote(str(disk))
     script = f"""
-        mount -t tmpfs -o size=500k none {disk} && export PDR_STORE_URL={disk} || exit
+        mount -t tmpfs -o size=20m none {disk} && export PDR_STORE_URL={disk}/store || exit
+        head -c 20000k /dev/zero > {disk}/ballast
         {run}; echo "first $?"
-        mount -o remount,size=50m {disk}
+        rm {disk}/ballast
         {run} && {shlex.join(PDR)} doctor; echo "second $?"
     """
     done = subprocess.run([*private, "sh", "-c", script], capture_output=True, text=True)

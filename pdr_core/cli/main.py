@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from pdr_core.cli import allan, batch, building, care, curate, demo, look, service, show, study
-from pdr_core.cli.output import tell
+from pdr_core.cli.output import flushed_results, tell
 from pdr_core.errors import PdrError, UsageError, forward_warnings
 from pdr_core.interpreter import tune_interpreter
 
@@ -54,8 +54,11 @@ def main() -> None:
     tune_interpreter()
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        with forward_warnings(lambda message: tell(f"warning: {message}")):
+        with forward_warnings(lambda message: tell(f"warning: {message}")), flushed_results():
             app(prog_name="pdr")
+    except BrokenPipeError:
+        # Whoever read the results, such as `head`, has seen enough.
+        sys.exit(1)
     except OSError as error:
         tell(f"error: {error.strerror or error}{f': {error.filename}' if error.filename else ''}.")
         sys.exit(1)

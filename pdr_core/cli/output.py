@@ -1,9 +1,11 @@
 """Results go to standard output, everything else to standard error."""
 
+import contextlib
 import csv
 import json
+import os
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -13,6 +15,19 @@ from pdr_core.model.cells import as_text, csv_cell, plain
 
 def tell(message: str) -> None:
     print(_printable(message), file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def flushed_results() -> Iterator[None]:
+    """Raise a failure to write the last of them here, and not as the interpreter exits."""
+    try:
+        yield
+    finally:
+        try:
+            sys.stdout.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise
 
 
 def _printable(text: str) -> str:
