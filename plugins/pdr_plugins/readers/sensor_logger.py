@@ -89,6 +89,8 @@ def _read(source: Source, options: ReadOptions) -> Capture:
     for sheet in tables:
         if kind := _kind(sheet):
             found[kind].append(sheet)
+        elif name_key(sheet.name) in _KINDS and 0 < sum(map(sheet.has, _XYZ)) < len(_XYZ):
+            warn(f"Ignored {sheet.name}, whose x, y and z are not all there. Export the recording again.")
     sheets = {kind: the_one(several, _APP) for kind, several in found.items()}
     if len(folders := {PurePosixPath(sheet.member.name).parent for sheet in sheets.values()}) > 1:
         raise several_recordings(sorted(map(str, folders)))

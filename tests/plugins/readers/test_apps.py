@@ -87,6 +87,14 @@ def test_sensor_logger_takes_elapsed_seconds_when_a_spreadsheet_has_rounded_the_
     assert_is_the_walk(read(save(tmp_path / "walk", as_files(tables))))
 
 
+def test_a_sensor_that_has_lost_an_axis_is_left_out_with_a_warning(tmp_path):
+    tables = sensor_logger()
+    tables["Gyroscope"] = [row[:-1] for row in tables["Gyroscope"]]
+    reading = read(save(tmp_path / "walk", as_files(tables)))
+    assert "gyr" not in reading.repaired.samples
+    assert [warning.partition(",")[0] for warning in reading.warnings] == ["Ignored Gyroscope"]
+
+
 def test_a_watch_or_a_second_opinion_in_the_export_is_passed_over(tmp_path):
     tables = sensor_logger()
     twins = {"WatchGyroscope": "Magnetometer", "GameOrientation": "Orientation", "FusedLocation": "Location"}
