@@ -42,8 +42,9 @@ class Sheet:
 
     def release(self) -> None:
         """Free the rows, which take several times the memory of their numbers. They are read again if asked for."""
-        self.__dict__.pop("_body", None)
-        pa.default_memory_pool().release_unused()
+        if "_body" in vars(self):
+            del self._body
+            pa.default_memory_pool().release_unused()
 
     def __len__(self) -> int:
         return len(self._body.lines if isinstance(self._body, Cells) else self._body)

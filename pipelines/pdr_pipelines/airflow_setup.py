@@ -107,7 +107,6 @@ def environment(archive: Archive, given: Mapping[str, str] = os.environ) -> dict
     }
     direct = ",".join(filter(None, [given.get("no_proxy") or given.get("NO_PROXY"), urlsplit(url).hostname]))
     return {
-        "OPENBLAS_NUM_THREADS": "1",
         **_variables(tunable),
         **given,
         **_variables(fixed),

@@ -114,8 +114,7 @@ def _streams(sheets: Mapping[str, Sheet]) -> dict[str, Stream]:
             if sheet := sheets.get(kind):
                 exact = not sheet.has("seconds_elapsed") or _has_exact_time(sheet)
                 clocks[kind] = "time" if exact else "seconds_elapsed"
-                streams[kind] = _stream(sheet, clocks[kind], _COLUMNS.get(kind, _XYZ))
-                sheet.release()
+                streams[kind] = _stream(sheet, clocks[kind], kind)
         return streams.keys() >= set(kinds)
 
     if not (take("acc") or take("linear", "gravity")):
@@ -127,7 +126,7 @@ def _streams(sheets: Mapping[str, Sheet]) -> dict[str, Stream]:
     take("pressure")
     if len(set(clocks.values())) > 1:
         shared = "seconds_elapsed" if all(sheets[kind].has("seconds_elapsed") for kind in streams) else "time"
-        return {kind: _stream(sheets[kind], shared, _COLUMNS.get(kind, _XYZ)) for kind in streams}
+        return {kind: _stream(sheets[kind], shared, kind) for kind in streams}
     return streams
 
 
@@ -141,14 +140,16 @@ def _ticks(head: Sheet) -> bool:
     return len(np.unique(head.seconds("time", 1))) >= 0.9 * len(np.unique(head.numbers("seconds_elapsed")))
 
 
-def _stream(sheet: Sheet, clock: str, columns: tuple[str, ...]) -> Stream:
-    t_s = sheet.seconds(clock, 1)
+def _stream(sheet: Sheet, clock: str, kind: str) -> Stream:
+    columns, t_s = _COLUMNS.get(kind, _XYZ), sheet.seconds(clock, 1)
     if clock == "time":  # Unix nanoseconds, unless someone has converted them.
         size = np.median(np.abs(np.nan_to_num(t_s)))
         unit_s = next((unit for unit in (1e-9, 1e-6, 1e-3, 1) if 1e9 < size * unit < 4e9), None)
         t_s = t_s / round(1 / unit_s) if unit_s else sheet.seconds(clock) if typical_step(t_s) else t_s
     rows = sheet.filled(columns[0]) if "" in sheet.header else slice(None)  # A combined table has others' rows too.
-    return Stream(t_s[rows], sheet.vectors(columns)[rows])
+    stream = Stream(t_s[rows], sheet.vectors(columns)[rows])
+    sheet.release()
+    return stream
 
 
 def _has_ios_signs(metadata: Mapping[str, str], streams: Mapping[str, Stream], options: ReadOptions) -> bool:
