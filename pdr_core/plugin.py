@@ -1,7 +1,7 @@
 """Everything that a plugin needs, in one place. See docs/plugins.md."""
 
 from pdr_core.engine.algorithm import Algorithm, Example, Fit, Parameters, Weights, algorithm
-from pdr_core.engine.compiled import compiled
+from pdr_core.engine.compiled import compiled, kernel
 from pdr_core.engine.findings import findings_of, metrics_of, with_findings, with_metrics
 from pdr_core.engine.hookspecs import hookimpl
 from pdr_core.engine.stage import Stage
@@ -103,6 +103,7 @@ __all__ = [
     "has_sensor",
     "hookimpl",
     "inflate",
+    "kernel",
     "known_distance",
     "known_legs",
     "metrics_of",

@@ -3,7 +3,8 @@
 import contextlib
 import fcntl
 import functools
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -25,20 +26,36 @@ def compiled(function: F) -> F:
     Args:
         function: A function that numba can compile in nopython mode.
     """
-    return cast(F, _Compiled(function))
+    return cast(F, _Compiled(function, allocates=True))
+
+
+def kernel(function: F) -> F:
+    """Like `compiled`, for a loop that makes no array, but fills those that it is given and returns at most numbers.
+
+    It counts no references, so it compiles, loads and runs faster. A division by zero gives infinity, as in NumPy.
+
+    Args:
+        function: A function that numba can compile in nopython mode. It may call other kernels.
+    """
+    return cast(F, _Compiled(function, allocates=False))
 
 
 class _Compiled:
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], allocates: bool) -> None:
         functools.update_wrapper(self, function)
-        self._function = function
+        self._function, self._allocates = function, allocates
+
+    def _jit(self, **options: bool) -> Any:
+        import numba
+
+        lean = {} if self._allocates else {"_nrt": False, "no_rewrites": True, "error_model": "numpy"}
+        return numba.njit(self._function, no_cfunc_wrapper=True, **lean, **options)
 
     @functools.cached_property
     def _dispatcher(self) -> Any:
         import numba
 
-        dispatcher = numba.njit(self._function, no_cfunc_wrapper=True)
-        folder = cache_folder()
+        dispatcher, folder = self._jit(), cache_folder()
         if folder and Path(self._function.__code__.co_filename).is_file() and not numba.config.DISABLE_JIT:
             usual = numba.config.CACHE_DIR
             # Exact, since the cache names modules, and holds the layout of the named tuples that are passed in.
@@ -49,6 +66,8 @@ class _Compiled:
             finally:
                 numba.config.CACHE_DIR = usual
             dispatcher.compile = functools.partial(_one_at_a_time, dispatcher.compile, folder)
+            if not self._allocates:
+                _load_without_compiler(dispatcher)
         return dispatcher
 
     @property
@@ -59,12 +78,19 @@ class _Compiled:
     @functools.cached_property
     def _callee(self) -> Any:
         """Cached as a part of its caller. A way in from Python would take longer to compile than most functions."""
-        import numba
-
-        return numba.njit(self._function, no_cfunc_wrapper=True, no_cpython_wrapper=True)
+        return self._jit(no_cpython_wrapper=True)
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         return self._dispatcher(*args, **kwargs)
+
+
+def _load_without_compiler(dispatcher: Any) -> None:
+    """Before it looks in its cache, numba takes half a second to set up its compiler and its memory manager.
+
+    A kernel's machine code needs neither. With a version of numba that has other names, it is loaded the slow way.
+    """
+    with contextlib.suppress(AttributeError):
+        dispatcher._cache.load_overload = dispatcher._cache._load_overload
 
 
 def _one_at_a_time(compile_or_load: Callable[[Any], Any], folder: Path, signature: Any) -> Any:
@@ -82,9 +108,17 @@ def _one_at_a_time(compile_or_load: Callable[[Any], Any], folder: Path, signatur
         with contextlib.suppress(OSError):
             fcntl.flock(stack.enter_context((folder / "lock").open("w")), fcntl.LOCK_EX)
         stack.enter_context(event.install_listener("numba:compile", Notice()))
+        stack.enter_context(_without_collections())
         return compile_or_load(signature)
 
 
-@compiled
-def load_compiler() -> None:
-    """Does nothing, but the first call of any compiled function takes half a second to set numba up."""
+@contextlib.contextmanager
+def _without_collections() -> Iterator[None]:
+    """The compiler makes a great many objects, and most live until it is done."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -8,7 +8,7 @@ _Function = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
 _Comprehension = ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp
 
 _BLIND_DECORATORS = {
-    *("algorithm", "compiled", "hookimpl", "jit", "njit", "cache", "lru_cache", "wraps", "contextmanager"),
+    *("algorithm", "compiled", "kernel", "hookimpl", "jit", "njit", "cache", "lru_cache", "wraps", "contextmanager"),
     *("property", "cached_property", "staticmethod", "classmethod"),
 }
 """Those that are known not to read annotations, as `singledispatch` and pydantic's `validate_call` do."""

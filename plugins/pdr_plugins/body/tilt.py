@@ -16,7 +16,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pdr_core.plugin import Floats, compiled
+from pdr_core.plugin import Floats, kernel
 from pdr_plugins.numerics.filters import low_pass
 from pdr_plugins.numerics.quaternion import (
     conjugate,
@@ -90,7 +90,7 @@ def strapdown(gyr: Floats, acc: Floats, interval_s: float) -> tuple[Floats, Floa
     return turns, rotate(turns, acc)
 
 
-@compiled
+@kernel
 def _integrate(rotation_vectors: Floats, turns: Floats) -> None:
     q = (1.0, 0.0, 0.0, 0.0)
     for i in range(len(turns)):
@@ -99,7 +99,7 @@ def _integrate(rotation_vectors: Floats, turns: Floats) -> None:
         turns[i, 0], turns[i, 1], turns[i, 2], turns[i, 3] = q
 
 
-@compiled
+@kernel
 def _level(q: Floats, gravity: Floats) -> None:
     """In place. Each correction builds on the last, so that none turns about the vertical however far q has drifted."""
     correction = (1.0, 0.0, 0.0, 0.0)

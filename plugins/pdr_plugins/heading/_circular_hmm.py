@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdr_core.plugin import Floats, compiled
+from pdr_core.plugin import Floats, kernel
 
 BINS = 72
 ANGLES_RAD = 2 * np.pi * np.arange(BINS) / BINS
@@ -24,7 +24,7 @@ def smooth_on_circle(likelihood: Floats, transitions: Floats) -> tuple[Floats, f
     return ahead * likelihood * behind[::-1], float(np.log(totals).sum())
 
 
-@compiled
+@kernel
 def _predict(likelihood: Floats, transitions: Floats, twice: Floats, predicted: Floats, totals: Floats) -> None:
     """Fill `predicted` with the belief at each time from the times before it, and `totals` with each one's evidence.
 

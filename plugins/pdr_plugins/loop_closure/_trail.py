@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from pdr_core.plugin import Floats, column, compiled, quaternions, vectors
+from pdr_core.plugin import Floats, column, kernel, quaternions, vectors
 from pdr_plugins.body.gaps import field_is_read
 from pdr_plugins.estimation.paths import levels_of, path_of, travelled_m
 from pdr_plugins.numerics.angles import ComplexXY
@@ -114,7 +114,7 @@ def earlier_nearby(trail: Trail, atlas: Atlas, here: int, before: int, radius_m:
     return found[(trail.level[found] == trail.level[here]) & (np.abs(trail.path[found] - trail.path[here]) <= radius_m)]
 
 
-@compiled
+@kernel
 def _in_squares(keys: Indices, square: Indices, here: int, before: int, reach: int, found: Indices) -> int:
     """Fill `found` from the squares up to `reach` away, and give the count."""
     count = 0
@@ -130,7 +130,7 @@ def _in_squares(keys: Indices, square: Indices, here: int, before: int, reach: i
     return count
 
 
-@compiled
+@kernel
 def _rank(keys: Indices, key: int) -> int:
     low, high = 0, len(keys)
     while low < high:

@@ -24,7 +24,7 @@ import numpy as np
 import pyarrow as pa
 from pydantic import Field
 
-from pdr_core.plugin import Floats, Start, algorithm, compiled, with_findings
+from pdr_core.plugin import Floats, Start, algorithm, kernel, with_findings
 from pdr_plugins.estimation.error_model import error_model_of
 from pdr_plugins.estimation.evidence.closures import Closures
 from pdr_plugins.estimation.evidence.fixes import held_at
@@ -179,7 +179,7 @@ def _within_drift(trail: Trail, atlas: Atlas, here: int, reach: int) -> Indices:
     return there[np.abs(trail.path[here] - trail.path[there]) <= _SEARCH_M + _SEARCH_PER_M * (here - there) * SPACING_M]
 
 
-@compiled
+@kernel
 def _compare(
     x: Floats,
     y: Floats,
@@ -217,7 +217,7 @@ def _compare(
     return count
 
 
-@compiled
+@kernel
 def _mismatch(field: Floats, here: int, there: int, pace: float, reach: int, noise_ut: float) -> float:
     """Between two windows less their means, which leftover hard iron shifts on the way back.
 

@@ -1,15 +1,17 @@
 """A plan as a signed distance field: a grid of distances to the nearest wall, which is quick to look up."""
 
 import functools
+import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pdr_core.plugin import Floats, Plan, compiled
+from pdr_core.plugin import Floats, Plan, kernel
 from pdr_plugins.map_matching._shapes import MARGIN_M, Shape, blocked, bounds
 from pdr_plugins.numerics.angles import ComplexXY
+from pdr_plugins.numerics.spans import Indices, Mask
 
 UNIT_M = 1 / 16
 """Of the grid's bytes, which so reach to about 8 m."""
@@ -17,10 +19,11 @@ SURE_SHARE = 0.9
 """The true distance is at least this share of the grid's, which chamfering overstates."""
 
 _FAR = 127
+_DIAGONAL = 1.414
 _TOUCH_CELLS, _EDGE_SAMPLES_PER_CELL = 0.3, 5
 """A cell this close to an edge is blocked. Edges are sampled densely enough for that to leave no gap."""
-_LEAST_ADVANCE_CELLS = 0.4
-"""A ray advances by this much even beside a wall. It is less than the thinnest wall."""
+_SAMPLE_EVERY_CELLS = 0.4
+"""Along a ray. It is less than the thinnest wall."""
 # Cells grow with the plan, but stay small enough for a door to be open until the grid would be too large to hold.
 _FINEST_M, _USUAL_CELLS, _COARSEST_M, _MOST_CELLS = 0.1, 1.5e6, 0.25, 16e6
 
@@ -49,8 +52,10 @@ def space_of(plan: Plan | None) -> Space:
     cell_m = max(_FINEST_M, min(math.sqrt(area_m2 / _USUAL_CELLS), _COARSEST_M), math.sqrt(area_m2 / _MOST_CELLS))
     corner = complex(west - MARGIN_M, south - MARGIN_M)
     first, last = _edges(blocked(plan))
-    solid = np.zeros((math.ceil(height_m / cell_m), math.ceil(width_m / cell_m)), np.bool_)
-    _fill(solid, (first - corner) / cell_m, (last - corner) / cell_m)
+    shape = math.ceil(height_m / cell_m), math.ceil(width_m / cell_m)
+    first, last = (first - corner) / cell_m, (last - corner) / cell_m
+    solid = _inside(shape, first, last)
+    _mark_edges(solid, first, last)
     return Space(_signed_distance(solid, cell_m / UNIT_M), corner, cell_m)
 
 
@@ -62,92 +67,119 @@ def _edges(area: Shape) -> tuple[ComplexXY, ComplexXY]:
     return corners[:-1][joined], corners[1:][joined]
 
 
-@compiled
-def _fill(solid: NDArray[np.bool_], first: ComplexXY, last: ComplexXY) -> None:
-    """Mark the cells inside the edges by the even-odd rule, then all that touch an edge."""
+def _counting(counts: Indices) -> tuple[Indices, Indices]:
+    """For each count, its index so many times over, and beside that the numbers from 0 up to it."""
+    owner = np.arange(len(counts)).repeat(counts)
+    return owner, np.arange(len(owner)) - (counts.cumsum() - counts)[owner]
+
+
+def _inside(shape: tuple[int, int], first: ComplexXY, last: ComplexXY) -> Mask:
+    """The cells whose middles are inside the edges, by the even-odd rule. The edges' ends are in cells."""
+    low, high = np.ceil(np.sort([first.imag, last.imag], axis=0) - 0.5).clip(0, shape[0]).astype(np.intp)
+    edge, up = _counting(high - low)
+    row, start, way = low[edge] + up, first[edge], (last - first)[edge]
+    column = np.ceil(start.real + (row + 0.5 - start.imag) * way.real / way.imag - 0.5).clip(0, shape[1])
+    crossings = np.zeros((shape[0], shape[1] + 1), bool)
+    np.logical_xor.at(crossings, (row, column.astype(np.intp)), True)
+    return np.logical_xor.accumulate(crossings[:, :-1], axis=1)
+
+
+def _mark_edges(solid: Mask, first: ComplexXY, last: ComplexXY) -> None:
+    """Also the cells that an edge touches, unless it leaves the grid."""
     rows, columns = solid.shape
-    for e in range(len(first)):
-        a, b = first[e], last[e]
-        low, high = math.ceil(min(a.imag, b.imag) - 0.5), math.ceil(max(a.imag, b.imag) - 0.5)
-        for row in range(max(low, 0), min(high, rows)):
-            column = max(math.ceil(a.real + (row + 0.5 - a.imag) * (b.real - a.real) / (b.imag - a.imag) - 0.5), 0)
-            if column < columns:
-                solid[row, column] = not solid[row, column]
-    for row in range(rows):
-        for column in range(1, columns):
-            solid[row, column] = solid[row, column] != solid[row, column - 1]
-    for e in range(len(first)):
-        a, b = first[e], last[e]
-        if min(a.real, a.imag, b.real, b.imag) < 1 or max(a.real, b.real) > columns or max(a.imag, b.imag) > rows:
-            continue
-        parts = int(abs(b - a) * _EDGE_SAMPLES_PER_CELL) + 1
-        for part in range(parts + 1):
-            at = a + (b - a) * (part / parts)
-            for row in range(int(at.imag - _TOUCH_CELLS), min(int(at.imag + _TOUCH_CELLS) + 1, rows)):
-                for column in range(int(at.real - _TOUCH_CELLS), min(int(at.real + _TOUCH_CELLS) + 1, columns)):
-                    solid[row, column] = True
+    ends = np.array([first, last])
+    within = ((ends.real >= 1) & (ends.imag >= 1) & (ends.real <= columns) & (ends.imag <= rows)).all(axis=0)
+    first, way = first[within], (last - first)[within]
+    parts = (np.abs(way) * _EDGE_SAMPLES_PER_CELL).astype(np.intp) + 1
+    edge, part = _counting(parts + 1)
+    at = first[edge] + way[edge] * (part / parts[edge])
+    for north, east in itertools.product((-_TOUCH_CELLS, _TOUCH_CELLS), repeat=2):
+        row, column = (at.imag + north).astype(np.intp), (at.real + east).astype(np.intp)
+        solid[row.clip(max=rows - 1), column.clip(max=columns - 1)] = True
 
 
-@compiled
-def _signed_distance(solid: NDArray[np.bool_], cell: float) -> NDArray[np.int8]:
+def _signed_distance(solid: Mask, cell: float) -> NDArray[np.int8]:
     """By two chamfer sweeps, which overstate a distance by at most 8 %."""
-    rows, columns = solid.shape
-    far = np.empty((rows, columns), np.float32)
-    far[:] = _FAR
+    far, columns = np.full(solid.shape, _FAR, np.float32), solid.shape[1]
+    behind = np.array([1, columns, columns + 1, columns - 1])
+    apart = cell * np.array([1, 1, _DIAGONAL, _DIAGONAL])
     for way in (1, -1):
-        for r in range(1, rows - 1):
-            row = r if way > 0 else rows - 1 - r
-            for c in range(1, columns - 1):
-                column = c if way > 0 else columns - 1 - c
-                here, least = solid[row, column], float(far[row, column])
-                for down, across, apart in ((0, way, 1.0), (way, 0, 1.0), (way, 1, 1.414), (way, -1, 1.414)):
-                    same = solid[row - down, column - across] == here
-                    least = min(least, far[row - down, column - across] + apart * cell if same else cell / 2)
-                far[row, column] = least
-    grid = np.empty((rows, columns), np.int8)
-    for row in range(rows):
-        for column in range(columns):
-            units = max(int(far[row, column]), 1)
-            grid[row, column] = -units if solid[row, column] else units
-    return grid
+        _sweep(solid.ravel(), far.ravel(), columns, way, way * behind, apart, cell / 2)
+    units = far.astype(np.int8).clip(min=1)
+    return np.where(solid, -units, units)
 
 
-@compiled
+@kernel
+def _sweep(
+    solid: Mask, far: NDArray[np.float32], columns: int, way: int, behind: Indices, apart: Floats, to_edge: float
+) -> None:
+    """Over the flattened grid less its rim, forwards or backwards. A cell's neighbours lie so many cells `behind`."""
+    for row in range(1, len(far) // columns - 1):
+        for cell in range(row * columns + 1, (row + 1) * columns - 1):
+            here = cell if way > 0 else len(far) - 1 - cell
+            least = np.float64(far[here])
+            for k in range(4):
+                there = here - behind[k]
+                reached = far[there] + apart[k] if solid[there] == solid[here] else to_edge
+                least = reached if reached < least else least
+            far[here] = least
+
+
+@kernel
+def _cell(grid: NDArray[np.int8], east: float, north: float) -> np.int8:
+    """The grid's value at a place, which is given in cells."""
+    rows, columns = grid.shape
+    return grid[min(max(int(north), 0), rows - 1), min(max(int(east), 0), columns - 1)]
+
+
+@kernel
 def clearance_m(space: Space, at: complex) -> float:
     """Negative on blocked ground."""
+    east_m, north_m = at.real - space.corner.real, at.imag - space.corner.imag
+    return _cell(space.grid, east_m / space.cell_m, north_m / space.cell_m) * UNIT_M
+
+
+@kernel
+def entries(space: Space, source: complex, target: complex) -> int:
+    """How many times the straight way from source to target goes from open ground onto blocked.
+
+    It is sampled evenly, except within the clearance of either end. No sample waits for the one before, as in sphere
+    tracing, which beside a wall takes several times as long.
+    """
+    start, way, per_m = source - space.corner, target - source, 1 / space.cell_m
+    x, y, east, north = start.real * per_m, start.imag * per_m, way.real * per_m, way.imag * per_m
+    first, last = _cell(space.grid, x, y), _cell(space.grid, x + east, y + north)
+    after = max(SURE_SHARE * UNIT_M * per_m * abs(first) - 1, 0.0)
+    before = max(SURE_SHARE * UNIT_M * per_m * abs(last) - 1, 0.0)
+    length, was_open, count = math.sqrt(east * east + north * north), first > 0, 0
+    for sample in range(1, int((length - after - before) / _SAMPLE_EVERY_CELLS) + 1):
+        share = (after + sample * _SAMPLE_EVERY_CELLS) / length
+        is_open = _cell(space.grid, x + share * east, y + share * north) > 0
+        count, was_open = count + (was_open > is_open), is_open
+    return count + (was_open > (last > 0))
+
+
+def clearances_m(space: Space, places: ComplexXY) -> Floats:
+    """`clearance_m` of each place."""
     rows, columns = space.grid.shape
-    row = min(max(int((at.imag - space.corner.imag) / space.cell_m), 0), rows - 1)
-    column = min(max(int((at.real - space.corner.real) / space.cell_m), 0), columns - 1)
+    row = np.minimum(np.maximum((places.imag - space.corner.imag) / space.cell_m, 0), rows - 1).astype(np.intp)
+    column = np.minimum(np.maximum((places.real - space.corner.real) / space.cell_m, 0), columns - 1).astype(np.intp)
     return space.grid[row, column] * UNIT_M
 
 
-@compiled
-def entries(space: Space, source: complex, target: complex) -> int:
-    """How many times the straight way from source to target goes from open ground onto blocked."""
-    way = target - source
-    length_m = math.sqrt(way.real**2 + way.imag**2)
-    room_m, gone_m, count = clearance_m(space, source), 0.0, 0
-    while True:
-        safe_m = SURE_SHARE * abs(room_m) - space.cell_m
-        if gone_m + max(safe_m, 0.0) >= length_m:
-            return count
-        gone_m = min(gone_m + max(safe_m, _LEAST_ADVANCE_CELLS * space.cell_m), length_m)
-        was_open, room_m = room_m > 0, clearance_m(space, source + way * (gone_m / length_m))
-        count += was_open and room_m < 0
+def walls_met(space: Space, sources: ComplexXY, targets: ComplexXY) -> Indices:
+    """`entries` for each source and target."""
+    met = np.empty(sources.shape, np.intp)
+    _count_entries(space, sources.ravel(), targets.ravel(), met.ravel())
+    return met
 
 
-@compiled
-def clearances_m(space: Space, places: ComplexXY) -> Floats:
-    found = np.empty(len(places))
-    for i in range(len(places)):
-        found[i] = clearance_m(space, places[i])
-    return found
+@kernel
+def _count_entries(space: Space, sources: ComplexXY, targets: ComplexXY, met: Indices) -> None:
+    for i in range(len(met)):
+        met[i] = entries(space, sources[i], targets[i])
 
 
-@compiled
-def passable(space: Space, sources: ComplexXY, targets: ComplexXY) -> NDArray[np.bool_]:
+def passable(space: Space, sources: ComplexXY, targets: ComplexXY) -> Mask:
     """Whether each straight way ends on open ground and meets no wall."""
-    free = np.empty(len(sources), np.bool_)
-    for i in range(len(sources)):
-        free[i] = clearance_m(space, targets[i]) > 0 and entries(space, sources[i], targets[i]) == 0
-    return free
+    return (clearances_m(space, targets) > 0) & (walls_met(space, sources, targets) == 0)

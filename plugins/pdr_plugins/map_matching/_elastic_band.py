@@ -5,7 +5,7 @@ With e = path - target, Gauss-Seidel sweeps minimise  Σ |e[i]|² + stiffness ·
 
 import numpy as np
 
-from pdr_core.plugin import compiled
+from pdr_core.plugin import kernel
 from pdr_plugins.map_matching._distance_field import Space, clearance_m, entries
 from pdr_plugins.numerics.angles import ComplexXY
 
@@ -19,15 +19,18 @@ _CLEARANCE_M = 0.1
 """No point is pulled closer to a wall."""
 
 
-@compiled
 def pulled(space: Space, guide: ComplexXY, target: ComplexXY, stiffness: float) -> ComplexXY:
     """The path nearest to `target` that `guide` can be bent into without meeting a wall that it does not meet now.
 
     `stiffness` spreads a detour from the target over the neighbouring points. The two ends stay where they are.
     """
-    path = np.empty(len(guide), np.complex128)
-    for i in range(len(guide)):
-        path[i] = guide[i]
+    path = np.array(guide, np.complex128)
+    _pull(space, path, np.ascontiguousarray(target), stiffness)
+    return path
+
+
+@kernel
+def _pull(space: Space, path: ComplexXY, target: ComplexXY, stiffness: float) -> None:
     for sweep in range(_SWEEPS):
         for k in range(1, len(path) - 1):
             i = k if sweep % 2 else len(path) - 1 - k
@@ -44,4 +47,3 @@ def pulled(space: Space, guide: ComplexXY, target: ComplexXY, stiffness: float) 
                 if entries(space, before, there) + entries(space, there, after) <= met:
                     path[i] = there
                     break
-    return path

@@ -1,5 +1,6 @@
 """Follow a route with a cloud of particles, then draw whole paths back through it and sum them up."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,9 +30,6 @@ _NEGLIGIBLE_COST = 8.0
 """A particle that costs this much more than the best occupies no bin."""
 _FULL_BUDGET_LEGS = 40
 """After this many legs, the most particles allowed falls as one over the legs walked."""
-
-_MOST_DRAWS = 16_381
-"""A larger cloud repeats its noise. Particles so far apart in it are in different places."""
 
 _CONNECTOR_COSTS = ((0.5, 0.2), (1.5, 0.4), (3.0, 0.4))
 """Beyond each distance in metres, a further share of a connector's cost. It is capped, as a plan may leave one out."""
@@ -110,9 +108,7 @@ def _walk(cloud: Cloud, leg: Leg, count: int, costs: Costs, rng: np.random.Gener
     """One cycle of the filter: resample, move and weigh. Also returns the share that stayed on open ground."""
     import shapely
 
-    noise = np.resize(rng.standard_normal((min(count, _MOST_DRAWS), 4), np.float32), (count, 4))
-    parents = resampled(cloud, count, rng)
-    moved, clear = advance(cloud, parents, noise, leg.offsets, leg.shares, leg.filter, leg.jitter_m, leg.space, costs)
+    moved, clear = advance(cloud, resampled(cloud, count, rng), leg, costs, rng)
     if leg.connector is not None:
         for reach_m, share in _CONNECTOR_COSTS:
             area = leg.connector.buffer(reach_m, quad_segs=2)
@@ -135,12 +131,12 @@ def _summary(clouds: list[Cloud], legs: list[Leg], joint: complex | None, rng: n
     for k in reversed(range(len(legs))):
         leg, after = legs[k], clouds[k + 1]
         errors += [after.bias[chosen] + after.wander[chosen]] * len(leg.offsets)
-        chosen, walked = step_back(clouds[k], after, chosen, leg.offsets, leg.shares, leg.space, rng.random(_PATHS))
+        chosen, walked = step_back(clouds[k], after, chosen, leg, rng)
         steps.append(walked)
     paths = np.concatenate([clouds[0].place[chosen][None], *reversed(steps)])
     error = np.array([*errors, errors[-1] if errors else clouds[0].bias[chosen]])[::-1]
     some = paths[:: max(len(paths) // _COMPARED_PLACES, 1)]
-    remoteness = np.minimum(np.abs(some[:, :, None] - some[:, None, :]), 2 * _SAME_PLACE_M).mean(axis=(0, 2))
+    remoteness = _remoteness_m(some)
     guide = paths[:, np.argmin(remoteness if joint is None else remoteness + np.abs(paths[0] - joint))].copy()
     weights = _going_the_same_way(paths, guide, legs)
     mean = np.sum(weights * paths, axis=1)
@@ -150,14 +146,27 @@ def _summary(clouds: list[Cloud], legs: list[Leg], joint: complex | None, rng: n
     return Followed(guide, mean, error, second_moments(offsets), agreed)
 
 
+def _remoteness_m(paths: ComplexXY) -> Floats:
+    """Each path's mean distance from the others, where one that goes another way counts no more for being far off."""
+    centred = (paths - paths[:, :1]).astype(np.complex64)
+    east, north = centred.real, centred.imag
+    square, one = east * east + north * north, np.ones_like(east)
+    # |a - b|² = |a|² + |b|² - 2·a·b, for all pairs in one matrix product.
+    squares = np.stack([east, north, square, one], axis=2) @ np.stack([-2 * east, -2 * north, one, square], axis=1)
+    apart_m = np.sqrt(squares.clip(0, (2 * _SAME_PLACE_M) ** 2, out=squares), out=squares)
+    return apart_m.reshape(-1, paths.shape[1]).mean(axis=0).astype(np.float64)
+
+
 def _going_the_same_way(paths: ComplexXY, guide: ComplexXY, legs: list[Leg]) -> Floats:
     """Weights for the paths at each step, by whether they are in sight of the guide around then."""
     seen, first = np.abs(paths - guide[:, None]) < 2 * _SAME_PLACE_M, 1
-    for leg in legs:
-        last = first + len(leg.offsets) - 1
-        seen[first : last + 1] &= passable(leg.space, paths[last].copy(), np.full(_PATHS, guide[last])) | (
-            paths[last] == guide[last]
-        )
-        first = last + 1
+    for _, alike in itertools.groupby(legs, lambda leg: id(leg.space)):
+        on_floor = list(alike)
+        sizes = np.array([len(leg.offsets) for leg in on_floor])
+        last = first - 1 + sizes.cumsum()
+        ends, guides = paths[last], guide[last, None].repeat(_PATHS, axis=1)
+        in_sight = passable(on_floor[0].space, ends, guides) | (ends == guides)
+        seen[first : last[-1] + 1] &= in_sight.repeat(sizes, axis=0)
+        first = last[-1] + 1
     weights = moving_mean(seen.astype(float), 1, _IN_SIGHT_STEPS) ** 2 + 1e-9
     return weights / weights.sum(axis=1, keepdims=True)

@@ -1,14 +1,14 @@
 """Particles that carry their own errors of scale and heading, and the loops that move, weigh and trace them."""
 
-import cmath
-import math
+import functools
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pdr_core.plugin import Floats, compiled
-from pdr_plugins.map_matching._distance_field import SURE_SHARE, Space, clearance_m, entries
+from pdr_core.plugin import Floats, kernel
+from pdr_plugins.map_matching._distance_field import SURE_SHARE, Space, clearance_m, clearances_m, entries, walls_met
+from pdr_plugins.map_matching._legs import Leg
 from pdr_plugins.numerics.angles import ComplexXY
 from pdr_plugins.numerics.spans import Indices
 
@@ -35,10 +35,10 @@ _KERNEL_M, _KERNEL_ERROR = 0.3, 0.05
 _KERNEL_CUTOFF = 6.0
 """Minus the log of the kernel beyond which a proposal is not worth weighing."""
 
-_GOLDEN_STRIDE, _PLASTIC_STRIDE, _SCRAMBLE = 0.6180339887, 0.7548776662, 7919
-"""Two low-discrepancy sequences from one random number stand in for two draws at each proposal."""
-_BIAS_DECAY, _WANDER_DECAY, _INNOVATION_SIGMA, _BIAS_GAIN, _WANDER_GAIN = range(5)
-"""The rows of `Leg.filter`."""
+_GOLDEN_STRIDE = 0.6180339887
+"""Steps of this share of a cloud spread evenly over it, however many are taken."""
+_NOISE_ROWS = 65_521
+"""Of a table of normal draws, which is quicker to read than to draw anew. Rows that repeat lie far apart in a cloud."""
 
 
 class Cloud(NamedTuple):
@@ -72,122 +72,157 @@ def cloud_of(place: ComplexXY, bias: ComplexXY) -> Cloud:
 
 def resampled(cloud: Cloud, count: int, rng: np.random.Generator, temper: float = _TEMPER) -> NDArray[np.int32]:
     """The parents of `count` children, by systematic resampling with the weights to the power `temper`."""
-    return _systematic(np.exp(np.float32(-temper) * (cloud.cost - cloud.cost.min())), count, rng.random())
+    weights = np.exp(np.float32(-temper) * (cloud.cost - cloud.cost.min()))
+    reached = weights.cumsum(dtype=np.float64)
+    # A child's parent is the number of parents whose children all come before it.
+    children_until = (reached[:-1] * (count / reached[-1]) + rng.random()).astype(np.intp)
+    return np.bincount(children_until, minlength=count)[:count].cumsum(dtype=np.int32)
 
 
-@compiled
-def _systematic(weights: NDArray[np.float32], count: int, phase: float) -> NDArray[np.int32]:
-    total = 0.0
-    for weight in weights:
-        total += weight
-    chosen, source, reached = np.empty(count, np.int32), 0, float(weights[0])
-    for i in range(count):
-        while reached < (i + phase) * total / count and source < len(weights) - 1:
-            source += 1
-            reached += weights[source]
-        chosen[i] = source
-    return chosen
-
-
-@compiled
 def advance(
-    cloud: Cloud,
+    cloud: Cloud, parent: NDArray[np.int32], leg: Leg, costs: Costs, rng: np.random.Generator
+) -> tuple[Cloud, float]:
+    """The children of these parents after a leg, and the share of them that stayed on open ground."""
+    count, offsets, shares = len(parent), leg.offsets, leg.shares
+    drawn = np.empty((count, 4), np.complex64)
+    drawn[:, 0], drawn[:, 1], drawn[:, 2:] = cloud.bias.take(parent), cloud.wander.take(parent), _noise(count, rng)
+    bias, wander, error, jitter = (drawn.view(np.float32) @ _transition(leg)).view(np.complex64).T.copy()
+    factor = _exp(bias + wander)
+    # What the two states do not take up of the leg's error is the steps' own noise.
+    stray = factor * complex(offsets[-1]) * (error - bias - wander) + jitter
+    step_m, ends, leg_costs = (
+        abs(offsets[0]) / shares[0] / len(offsets),
+        np.empty(count, complex),
+        np.empty(count, np.float32),
+    )
+    clear = _walk_leg(cloud.place, parent, factor, stray, offsets, shares, step_m, leg.space, costs, ends, leg_costs)
+    kept = (1 - _TEMPER) * (cloud.cost.take(parent) - cloud.cost.min())
+    weights = 1 / (1 + kept + kept * kept / 2)  # Near enough to exp(-kept), and quicker.
+    lost = leg_costs / (1 + leg_costs)
+    credit = _SCALE_CREDIT * (weights @ lost / weights.sum() - lost.min())
+    return Cloud(ends, bias.copy(), wander.copy(), kept + leg_costs - credit * error.real, parent), clear / count
+
+
+def _noise(count: int, rng: np.random.Generator) -> NDArray[np.complex64]:
+    """Two complex normals for each particle: the table's rows, from a random one on."""
+    first = rng.integers(_NOISE_ROWS)
+    return _noise_table().take(np.arange(first, first + count), axis=0, mode="wrap")
+
+
+@functools.cache
+def _noise_table() -> NDArray[np.complex64]:
+    normals = np.random.default_rng(0).standard_normal((_NOISE_ROWS, 4))
+    return (normals - normals.mean(axis=0)).astype(np.float32).view(np.complex64)
+
+
+def _transition(leg: Leg) -> NDArray[np.float32]:
+    """From a particle's bias, wander and noise to its new bias and wander, its error on the leg, and its jitter.
+
+    Each of the four is two numbers: scale and heading, or east and north.
+    """
+    matrix = np.zeros((4, 2, 4, 2), np.float32)
+    for part, (bias_decay, wander_decay, sigma, bias_gain, wander_gain) in enumerate(leg.filter.T.tolist()):
+        matrix[:, part, :, part] = [
+            [bias_decay, 0, bias_decay, 0],
+            [0, wander_decay, wander_decay, 0],
+            [sigma * bias_gain, sigma * wander_gain, sigma, 0],
+            [0, 0, 0, leg.jitter_m],
+        ]
+    return matrix.reshape(8, 8)
+
+
+def _exp(error: NDArray[np.complex64]) -> NDArray[np.complex64]:
+    """NumPy's is many times slower for complex numbers than for real ones."""
+    scale, turn = np.exp(error.real), np.empty_like(error)
+    turn.real, turn.imag = scale * np.cos(error.imag), scale * np.sin(error.imag)
+    return turn
+
+
+@kernel
+def _walk_leg(
+    places: ComplexXY,
     parent: NDArray[np.int32],
-    noise: NDArray[np.float32],
+    factor: NDArray[np.complex64],
+    stray: NDArray[np.complex64],
     offsets: ComplexXY,
     shares: Floats,
-    kalman: Floats,
-    jitter_m: float,
+    step_m: float,
     space: Space,
     costs: Costs,
-) -> tuple[Cloud, float]:
-    """The children of these parents after a leg, and the share of them that stayed on open ground.
-
-    `noise` has four unit normals for each child: for scale, heading, east and north. `offsets`, `shares`, `kalman` and
-    `jitter_m` are those of the `Leg`.
-    """
-    count, least, clear = len(parent), np.inf, 0
-    for cost in cloud.cost:
-        least = min(least, cost)
-    bias, wander = np.empty(count, np.complex64), np.empty(count, np.complex64)
-    moved = Cloud(np.empty(count, np.complex128), bias, wander, np.empty(count, np.float32), parent)
-    scale, total, lost, cheapest = np.empty(count), 0.0, 0.0, 1e9
-    step_m = abs(offsets[0]) / shares[0] / len(offsets)
-    for i in range(count):
-        source = cloud.place[parent[i]]
-        predicted_bias = _by_parts(cloud.bias[parent[i]], kalman, _BIAS_DECAY)
-        predicted_wander = _by_parts(cloud.wander[parent[i]], kalman, _WANDER_DECAY)
-        innovation = _by_parts(complex(noise[i, 0], noise[i, 1]), kalman, _INNOVATION_SIGMA)
-        bias[i] = predicted_bias + _by_parts(innovation, kalman, _BIAS_GAIN)
-        wander[i] = predicted_wander + _by_parts(innovation, kalman, _WANDER_GAIN)
-        error, factor = predicted_bias + predicted_wander + innovation, cmath.exp(bias[i] + wander[i])
-        # What the two states do not take up of the leg's error is the steps' own noise.
-        stray = factor * offsets[-1] * (error - bias[i] - wander[i])
-        stray += jitter_m * complex(noise[i, 2], noise[i, 3])
-        here, cost, met = source, 0.0, 0
-        room_m = clearance_m(space, here)
+    ends: ComplexXY,
+    leg_costs: NDArray[np.float32],
+) -> int:
+    """Fill `ends` and `leg_costs` for each child, and give how many stayed on open ground."""
+    clear = 0
+    for i in range(len(parent)):
+        here = source = places[parent[i]]
+        room_m, cost, met = clearance_m(space, here), 0.0, 0
         for j in range(len(offsets)):
-            there = source + factor * offsets[j] + shares[j] * stray
+            # source + factor · offset + share · stray, which as complex products is slow to compile and to run.
+            turn, offset, share = factor[i], offsets[j], shares[j]
+            east_m = turn.real * offset.real - turn.imag * offset.imag + share * stray[i].real
+            north_m = turn.real * offset.imag + turn.imag * offset.real + share * stray[i].imag
+            there = source + complex(east_m, north_m)
             way, was_m, room_m = there - here, room_m, clearance_m(space, there)
-            free_m = SURE_SHARE * (was_m + room_m) - 2 * space.cell_m
-            if was_m < 0 or room_m < 0 or free_m < 0 or free_m**2 < way.real**2 + way.imag**2:
+            sure_m = SURE_SHARE * abs(was_m + room_m) - 2 * space.cell_m
+            if (was_m * room_m < 0) | (sure_m * abs(sure_m) < way.real * way.real + way.imag * way.imag):
                 met += entries(space, here, there)
-            if room_m < 0:
-                cost += step_m * (_BESIDE_COST_PER_M + costs.inside * min(-room_m, _DEEP_M))
-            else:
-                beside = _BESIDE_COST_PER_M * max(1 - room_m / _BESIDE_M, 0.0)
-                cost += step_m * (beside + _OPEN_COST_PER_M2 * min(room_m, _OPEN_M))
+            open_m, depth_m = max(room_m, 0.0), max(-room_m, 0.0)
+            cost += _BESIDE_COST_PER_M * max(1 - open_m / _BESIDE_M, 0.0) + _OPEN_COST_PER_M2 * min(open_m, _OPEN_M)
+            cost += costs.inside * min(depth_m, _DEEP_M)
             here = there
         clear += met == 0 and room_m > 0
-        moved.place[i] = here
-        kept, cost = (1 - _TEMPER) * (cloud.cost[parent[i]] - least), cost + costs.wall * met
-        moved.cost[i], scale[i] = kept + cost, error.real
-        weight = 1 / (1 + kept + kept**2 / 2)  # Near enough to exp(-kept), and far quicker.
-        total, lost, cheapest = total + weight, lost + weight * cost / (1 + cost), min(cheapest, cost)
-    for i in range(count):
-        moved.cost[i] -= _SCALE_CREDIT * (lost / total - cheapest / (1 + cheapest)) * scale[i]
-    return moved, clear / count
+        ends[i], leg_costs[i] = here, step_m * cost + costs.wall * met
+    return clear
 
 
-@compiled
-def _by_parts(error: complex, kalman: Floats, row: int) -> complex:
-    """An error's scale and heading, each times its own entry of a row of the filter."""
-    return complex(error.real * kalman[row, 0], error.imag * kalman[row, 1])
-
-
-@compiled
 def step_back(
-    before: Cloud, after: Cloud, chosen: Indices, offsets: ComplexXY, shares: Floats, space: Space, uniform: Floats
+    before: Cloud, after: Cloud, chosen: Indices, leg: Leg, rng: np.random.Generator
 ) -> tuple[Indices, ComplexXY]:
     """Backward simulation: for each chosen particle, one that it could have come from, and the steps between them.
 
     Parents alone soon lead back to a single ancestor. So by Metropolis's rule each may be swapped for another particle
     of nearly the same state, unless the leg would then meet more walls.
     """
-    sources, steps = np.empty(len(chosen), np.intp), np.empty((len(offsets), len(chosen)), np.complex128)
-    for m in range(len(chosen)):
-        child = chosen[m]
-        parent = source = after.parent[child]
-        misfit = (1 - _TEMPER) * before.cost[parent]
+    parents, factor = after.parent[chosen].astype(np.intp), _exp(after.bias[chosen] + after.wander[chosen])
+    proposed, firsts = parents.copy(), rng.integers(len(after.parent), size=len(chosen))
+    allowances = rng.standard_exponential(len(chosen) + _PROPOSALS)
+    _propose(before.place, before.bias, before.wander, before.cost, after.parent, firsts, allowances, proposed)
+    starts, turned = before.place[np.array([parents, proposed])], leg.offsets[:, None, None] * factor
+    steps = starts + turned + leg.shares[:, None, None] * (after.place[chosen] - starts - turned[-1])
+    sources = np.concatenate([starts[None], steps[:-1]])
+    met = (walls_met(leg.space, sources, steps) + (clearances_m(leg.space, sources) < 0)).sum(axis=0)
+    swapped = met[1] <= met[0]
+    return np.where(swapped, proposed, parents), np.where(swapped, steps[:, 1], steps[:, 0])
+
+
+@kernel
+def _propose(
+    place: ComplexXY,
+    bias: NDArray[np.complex64],
+    wander: NDArray[np.complex64],
+    cost: NDArray[np.float32],
+    candidates: NDArray[np.int32],
+    firsts: Indices,
+    allowances: Floats,
+    sources: Indices,
+) -> None:
+    """Replace each source, which is a parent at first, by the candidate at which its Markov chain ends.
+
+    A chain strides through the candidates from its own first. It takes one whose misfit is more by less than the
+    allowance, an exponential draw.
+    """
+    stride = int(_GOLDEN_STRIDE * len(candidates)) | 1
+    for m in range(len(sources)):
+        parent = source = sources[m]
+        misfit, pick = (1 - _TEMPER) * cost[parent], firsts[m]
         for k in range(_PROPOSALS):
-            other = after.parent[int((uniform[m] + k * _GOLDEN_STRIDE) % 1 * len(after.parent))]
-            apart = before.place[other] - before.place[parent]
-            trial = (apart.real**2 + apart.imag**2) / (2 * _KERNEL_M**2)
-            if trial > _KERNEL_CUTOFF:
-                continue
-            unlike = before.bias[other] - before.bias[parent] + before.wander[other] - before.wander[parent]
-            trial += (unlike.real**2 + unlike.imag**2) / (2 * _KERNEL_ERROR**2) + (1 - _TEMPER) * before.cost[other]
-            if trial < misfit - math.log(1 - (uniform[m] * _SCRAMBLE + k * _PLASTIC_STRIDE) % 1):
+            other = candidates[pick]
+            apart, unlike = place[other] - place[parent], bias[other] - bias[parent] + wander[other] - wander[parent]
+            nearness = (apart.real * apart.real + apart.imag * apart.imag) * (0.5 / _KERNEL_M / _KERNEL_M)
+            trial = (unlike.real * unlike.real + unlike.imag * unlike.imag) * (0.5 / _KERNEL_ERROR / _KERNEL_ERROR)
+            trial += nearness + (1 - _TEMPER) * cost[other]
+            if (nearness <= _KERNEL_CUTOFF) & (trial < misfit + allowances[m + k]):
                 source, misfit = other, trial
-        factor, most = cmath.exp(after.bias[child] + after.wander[child]), 1 << 30
-        for candidate in (parent, source):
-            start = here = before.place[candidate]
-            stray, met = after.place[child] - start - factor * offsets[-1], 0
-            for j in range(len(offsets)):
-                there = start + factor * offsets[j] + shares[j] * stray
-                met, here = met + entries(space, here, there) + (clearance_m(space, here) < 0), there
-            if met <= most:
-                most, sources[m] = met, candidate
-                for j in range(len(offsets)):
-                    steps[j, m] = start + factor * offsets[j] + shares[j] * stray
-    return sources, steps
+            pick += stride if pick + stride < len(candidates) else stride - len(candidates)
+        sources[m] = source

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pdr_core.plugin import Floats, FloorMap, compiled
+from pdr_core.plugin import Floats, FloorMap, kernel
 from pdr_plugins.numerics.angles import ComplexXY
 from pdr_plugins.numerics.spans import Indices
 
@@ -153,16 +153,23 @@ def fit(grid: Grid, places: ComplexXY, turns: ComplexXY, shape: ComplexXY, field
     if not len(shape):
         return np.zeros(len(places))
     field = field - field.mean(axis=0)
-    explained = _explained(grid.lookup, grid.cells, (places - grid.corner) / CELL_M, turns, shape / CELL_M, field)
+    explained = np.zeros(len(places))
+    _explain(grid.lookup, grid.cells, (places - grid.corner) / CELL_M, turns, shape / CELL_M, field, explained)
     return -np.log1p(-explained / (np.sum(field**2) + len(field) * NOISE_UT**2))
 
 
-@compiled
-def _explained(
-    lookup: NDArray[np.int32], cells: Floats, places: ComplexXY, turns: ComplexXY, shape: ComplexXY, field: Floats
-) -> Floats:
-    """Positions are in cells, and the map is interpolated bilinearly. The means are weighted by k."""
-    explained, (height, width) = np.zeros(len(places)), lookup.shape
+@kernel
+def _explain(
+    lookup: NDArray[np.int32],
+    cells: Floats,
+    places: ComplexXY,
+    turns: ComplexXY,
+    shape: ComplexXY,
+    field: Floats,
+    explained: Floats,
+) -> None:
+    """Fill `explained`. Positions are in cells, and the map is interpolated bilinearly. The means are weighted by k."""
+    height, width = lookup.shape
     for i in range(len(places)):
         total = gain = zx = zy = zz = rx = ry = rz = 0.0
         for j in range(len(shape)):
@@ -186,4 +193,3 @@ def _explained(
             rx, ry, rz = rx + k * ex, ry + k * ey, rz + k * ez
         if total > 0:
             explained[i] = gain + (rx * rx + ry * ry + rz * rz - zx * zx - zy * zy - zz * zz) / total
-    return explained

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pdr_core.plugin import Floats, compiled
+from pdr_core.plugin import Floats, kernel
 
 
 def low_pass(values: Floats, rate_hz: float, cutoff_hz: float, order: int = 2) -> Floats:
@@ -29,7 +29,7 @@ def band_pass(values: Floats, rate_hz: float, low_hz: float, high_hz: float, ord
     return smooth - low_pass(smooth, rate_hz, low_hz, order)
 
 
-@compiled
+@kernel
 def _both_ways(columns: Floats, warped: float, order: int, margin: int, line: Floats, filtered: Floats) -> None:
     """`line` is room for one column with its margins."""
     n = len(columns)
@@ -46,7 +46,7 @@ def _both_ways(columns: Floats, warped: float, order: int, margin: int, line: Fl
             filtered[i, axis] = line[margin + i]
 
 
-@compiled
+@kernel
 def _second_order(line: Floats, first: int, step: int, margin: int, warped: float, damping: float) -> None:
     """One section, in place, starting as if it had long seen the mean of the margin."""
     square = warped * warped

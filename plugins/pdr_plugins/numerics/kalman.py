@@ -6,7 +6,7 @@ at a time. It inverts no matrix, so a state may be constant or known exactly.
 
 import numpy as np
 
-from pdr_core.plugin import Floats, compiled
+from pdr_core.plugin import Floats, kernel
 
 
 def smooth_states(
@@ -53,7 +53,7 @@ def smooth_states(
     return states, -float((np.log(2 * np.pi * variances[read]) + (scaled * innovations)[read]).sum()) / 2
 
 
-@compiled
+@kernel
 def _filter(
     belief: Floats,
     room: Floats,
@@ -96,7 +96,7 @@ def _filter(
                 belief[i, i] += process_variance[k, i]
 
 
-@compiled
+@kernel
 def _transition(rows: Floats, transitions: Floats, k: int, out: Floats) -> None:
     """`rows @ transitions[k].T`, for a transition that is mostly zeros."""
     count, d = rows.shape
@@ -109,7 +109,7 @@ def _transition(rows: Floats, transitions: Floats, k: int, out: Floats) -> None:
                     out[row, i] += transitions[k, i, j] * rows[row, j]
 
 
-@compiled
+@kernel
 def _smooth(
     mean: Floats,
     added_variance: Floats,

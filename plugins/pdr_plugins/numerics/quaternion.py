@@ -8,14 +8,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pdr_core.plugin import Floats, compiled
+from pdr_core.plugin import Floats, kernel
 from pdr_plugins.numerics.spans import Indices, Spans
 
 Quaternion = tuple[float, float, float, float]
 Vector = tuple[float, float, float]
 
 
-@compiled
+@kernel
 def product(p: Quaternion, q: Quaternion) -> Quaternion:
     """The rotation q, followed by p."""
     return (
@@ -26,7 +26,7 @@ def product(p: Quaternion, q: Quaternion) -> Quaternion:
     )
 
 
-@compiled
+@kernel
 def rotated(q: Quaternion, v: Vector) -> Vector:
     """The vector v, turned by q."""
     x = 2 * (q[2] * v[2] - q[3] * v[1])
@@ -39,14 +39,14 @@ def rotated(q: Quaternion, v: Vector) -> Vector:
     )
 
 
-@compiled
+@kernel
 def unit(q: Quaternion) -> Quaternion:
     """Scaled to length 1."""
     norm = math.sqrt(q[0] * q[0] + q[1] * q[1] + q[2] * q[2] + q[3] * q[3])
     return q[0] / norm, q[1] / norm, q[2] / norm, q[3] / norm
 
 
-@compiled
+@kernel
 def from_rotation_vector(v: Vector) -> Quaternion:
     """A turn about the vector, by its length in radians."""
     angle = math.sqrt(v[0] * v[0] + v[1] * v[1] + v[2] * v[2])
@@ -54,7 +54,7 @@ def from_rotation_vector(v: Vector) -> Quaternion:
     return math.cos(angle / 2), scale * v[0], scale * v[1], scale * v[2]
 
 
-@compiled
+@kernel
 def levelling(up: Vector) -> Quaternion:
     """The shortest rotation that makes a vector point straight up. None, for a vector of length 0."""
     across = math.hypot(up[0], up[1])
@@ -91,14 +91,14 @@ def _rows(x: Floats) -> Floats:
     return table
 
 
-@compiled
+@kernel
 def _multiply_rows(p: Floats, q: Floats, out: Floats) -> None:
     for i in range(len(p)):
         a, b = (p[i, 0], p[i, 1], p[i, 2], p[i, 3]), (q[i, 0], q[i, 1], q[i, 2], q[i, 3])
         out[i, 0], out[i, 1], out[i, 2], out[i, 3] = product(a, b)
 
 
-@compiled
+@kernel
 def _rotate_rows(q: Floats, v: Floats, out: Floats) -> None:
     for i in range(len(q)):
         out[i, 0], out[i, 1], out[i, 2] = rotated((q[i, 0], q[i, 1], q[i, 2], q[i, 3]), (v[i, 0], v[i, 1], v[i, 2]))
@@ -132,7 +132,7 @@ def mean_axes(q: Floats, spans: Spans) -> Floats:
     return means / spans.sizes[:, None, None]
 
 
-@compiled
+@kernel
 def _sum_matrices(q: Floats, first: Indices, stop: Indices, sums: Floats) -> None:
     for k in range(len(first)):
         for i in range(first[k], stop[k]):

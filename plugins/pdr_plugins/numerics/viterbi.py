@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdr_core.plugin import Floats, compiled
+from pdr_core.plugin import Floats, kernel
 from pdr_plugins.numerics.spans import Indices, Mask
 
 
@@ -18,7 +18,7 @@ def best_labels(evidence: Floats, costs: Floats, factors: Floats | None = None) 
     return labels
 
 
-@compiled
+@kernel
 def _forward(totals: Floats, costs: Floats, factors: Floats, came_from: Indices) -> None:
     """Add to each row's evidence the best total that can lead to it."""
     n, k = totals.shape
@@ -32,7 +32,7 @@ def _forward(totals: Floats, costs: Floats, factors: Floats, came_from: Indices)
             totals[row, j] += best
 
 
-@compiled
+@kernel
 def _backtrack(came_from: Indices, labels: Indices) -> None:
     for row in range(len(labels) - 1, 0, -1):
         labels[row - 1] = came_from[row, labels[row]]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pdr_core.plugin import Floats, compiled
+from pdr_core.plugin import Floats, kernel
 from pdr_plugins.numerics.spans import Indices, Mask
 
 _LINKS = 8
@@ -41,7 +41,7 @@ def best_chains(
     return chosen
 
 
-@compiled
+@kernel
 def _extend_chains(
     t_s: Floats,
     worth: Floats,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdr_core.plugin import Floats, compiled
+from pdr_core.plugin import Floats, kernel
 from pdr_plugins.numerics.spans import Indices, Mask
 
 
@@ -32,7 +32,7 @@ def refine(values: Floats, peaks: Indices) -> Floats:
     return peaks + (after - before) / np.maximum(2 * (2 * at - before - after), 1e-12)
 
 
-@compiled
+@kernel
 def _thin(peaks: Indices, lowest_first: Indices, distance: float, kept: Mask) -> None:
     for rank in range(len(peaks) - 1, -1, -1):
         i = lowest_first[rank]
@@ -44,7 +44,7 @@ def _thin(peaks: Indices, lowest_first: Indices, distance: float, kept: Mask) ->
                     j += step
 
 
-@compiled
+@kernel
 def _find_valleys(values: Floats, peaks: Indices, reach: int, step: int, valleys: Floats) -> None:
     """The lowest value on one side of each peak, before any higher one."""
     for k in range(len(peaks)):

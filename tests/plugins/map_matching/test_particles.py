@@ -21,10 +21,7 @@ def walked(cloud, distance_m, space=OPEN_GROUND, **sigmas):
     rows = stations(model.path)[0]
     route = route_of(model, rows, np.zeros(len(track), int), [], [None] * len(rows))
     for leg in legs_of(route, {0: space}, turned=True):
-        parents, noise = resampled(cloud, COUNT, rng), rng.standard_normal((COUNT, 4), np.float32)
-        cloud, _ = advance(
-            cloud, parents, noise, leg.offsets, leg.shares, leg.filter, leg.jitter_m, space, Costs(5.0, 1.0)
-        )
+        cloud, _ = advance(cloud, resampled(cloud, COUNT, rng), leg, Costs(5.0, 1.0), rng)
     weights = np.exp(cloud.cost.min() - cloud.cost)
     return cloud, weights / weights.sum()
 
