@@ -20,7 +20,7 @@ from pdr_core.reading.manifest import Item
 from pdr_core.reading.recording import read_recording
 from pdr_core.signals.resample import resample
 from pdr_core.storage.archive import open_archive
-from pdr_core.storage.runs import StoredStages
+from pdr_core.storage.stages import StoredStages
 from pdr_core.workflows.intake.buildings import add_building
 from pdr_core.workflows.intake.ingest import ingest_item
 from pdr_core.workflows.processing.process import compute, record
@@ -44,11 +44,8 @@ def stages(scratch: Path) -> Figures:
             run = compute(archive, entry, Choice(), samples, keep=False)
             for result in run.execution.stages:
                 times[f"{result.task.algorithm}"].append(result.seconds)
-            write = StoredStages(archive.store, entry.digest).put
-            tables = [(r.task.stage.name, r.fingerprint, r.table) for r in run.execution.stages if r.table is not None]
-            times["I/O: write the stage tables"].append(
-                sum(seconds(functools.partial(write, *each)) for each in tables)
-            )
+            write = StoredStages(archive.store, entry.digest).restore
+            times["I/O: write the stage tables"].append(seconds(functools.partial(write, run.execution)))
             times["I/O: publish the run"].append(seconds(functools.partial(record, archive, entry, run)))
     for label, values in times.items():
         yield label, 1000 * float(np.median(values)), "ms"

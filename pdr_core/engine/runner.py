@@ -32,12 +32,17 @@ SIGNAL_NOTES = "signals"
 
 _NOTES = b"pdr"
 """Under this key of its metadata, a table has what a later run that reuses it must know."""
+_WORTH_SAVING_S = 0.5
+"""The table of a stage that took longer is written at once, so that a crash further on does not lose it."""
 
 
 class StageCache(Protocol):
     def get(self, stage: str, fingerprint: str) -> pa.Table | None: ...
 
     def put(self, stage: str, fingerprint: str, table: pa.Table) -> None: ...
+
+    def flush(self) -> None:
+        """Until this is called, what was put may be held in memory alone."""
 
 
 @dataclass(frozen=True)
@@ -165,6 +170,13 @@ class Inputs(Mapping[str, Any]):
 
 def execute(plan: RunPlan, inputs: Inputs, cache: StageCache | None = None) -> Execution:
     """A fault of a plugin ends up in the result's `error`. One of the machine, such as a full disk, is raised."""
+    execution = _execute(plan, inputs, cache)
+    if cache:
+        cache.flush()
+    return execution
+
+
+def _execute(plan: RunPlan, inputs: Inputs, cache: StageCache | None) -> Execution:
     inputs.offer_streams(plan.recipe.streams)
     notes = _signal_notes(plan, inputs, cache)
     execution = Execution(coverage=Coverage(**notes["coverage"]), doubts=list(_doubts(notes)))
@@ -235,6 +247,8 @@ def _reuse_or_run(task: Task, fingerprint: str, identity: str, inputs: Inputs, c
             notes["contents"] = table_contents(handed_on(table))
             table = table.replace_schema_metadata((table.schema.metadata or {}) | {_NOTES: json.dumps(notes)})
             cache.put(task.stage.name, fingerprint, table)
+            if time.perf_counter() - began > _WORTH_SAVING_S:
+                cache.flush()
     status, kept = ("ok", table) if notes["skipped"] is None else ("skipped", None)
     result = StageResult(task, fingerprint, status, kept, notes["skipped"], tuple(notes["warnings"]), reused)
     return replace(result, seconds=time.perf_counter() - began, doubts=_doubts(notes), contents=notes.get("contents"))

@@ -13,6 +13,7 @@ import pdr_migrations
 from pdr_core.errors import StorageError, warn
 from pdr_core.storage import layout, locks, roles
 from pdr_core.storage.embedded import EmbeddedServer
+from pdr_core.storage.pool import create_engine
 from pdr_core.storage.settings import Settings
 from pdr_core.storage.store import Store
 
@@ -31,8 +32,7 @@ class Archive:
     @contextlib.contextmanager
     def transaction(self) -> Iterator[sa.Connection]:
         if os.getpid() not in self._engines:
-            timeout = {} if "connect_timeout" in self.url.query else {"connect_timeout": 15}
-            self._engines[os.getpid()] = sa.create_engine(self.url, pool_pre_ping=True, connect_args=timeout)
+            self._engines[os.getpid()] = create_engine(self.url)
         try:
             with self._engines[os.getpid()].begin() as connection:
                 yield connection

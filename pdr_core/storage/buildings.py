@@ -12,6 +12,12 @@ from pdr_schema.tables import buildings, floors, plans
 
 _plans_by_digest: dict[str, Plan] = {}
 _PLANS_KEPT = 256
+_WITH_FLOORS = (
+    sa.select(buildings, floors.c.level, floors.c.name.label("floor_name"), floors.c.elevation_m, plans.c.digest)
+    .select_from(buildings.outerjoin(floors).outerjoin(plans, plans.c.id == floors.c.plan_id))
+    .where(buildings.c.id == sa.bindparam("building"))
+    .order_by(floors.c.level)
+)
 
 
 def hold_building(connection: sa.Connection, name: str) -> Building | None:
@@ -62,13 +68,7 @@ def save_placings(connection: sa.Connection, building_id: int, placings: Mapping
 
 
 def load_building(connection: sa.Connection, building_id: int) -> Building:
-    query = (
-        sa.select(buildings, floors.c.level, floors.c.name.label("floor_name"), floors.c.elevation_m, plans.c.digest)
-        .select_from(buildings.outerjoin(floors).outerjoin(plans, plans.c.id == floors.c.plan_id))
-        .where(buildings.c.id == building_id)
-        .order_by(floors.c.level)
-    )
-    rows = connection.execute(query).all()
+    rows = connection.execute(_WITH_FLOORS, {"building": building_id}).all()
     return Building(
         rows[0].name,
         rows[0].latitude,

@@ -113,6 +113,7 @@ _ENTRIES = (
     .outerjoin(runs, runs.c.id == recordings.c.current_run_id)
     .order_by(recordings.c.id)
 )
+_ENTRY = _ENTRIES.where(recordings.c.id == sa.bindparam("recording_id"))
 
 
 def _loader(store: Store, recording: str, table: str) -> Callable[[], pa.Table]:
@@ -120,10 +121,19 @@ def _loader(store: Store, recording: str, table: str) -> Callable[[], pa.Table]:
 
 
 def load_entries(connection: sa.Connection, store: Store, condition: sa.ColumnElement[bool]) -> list[Entry]:
+    return _entries(connection, store, connection.execute(_ENTRIES.where(condition)).mappings().all())
+
+
+def load_entry(connection: sa.Connection, store: Store, recording_id: int) -> Entry | None:
+    rows = connection.execute(_ENTRY, {"recording_id": recording_id}).mappings().all()
+    return _entries(connection, store, rows)[0] if rows else None
+
+
+def _entries(connection: sa.Connection, store: Store, rows: Sequence[sa.RowMapping]) -> list[Entry]:
     fits_for = load_fits(connection, store)
     building = functools.cache(lambda key: key and load_building(connection, key))
-    rows = connection.execute(_ENTRIES.where(condition)).mappings().all()
-    maps_for = load_maps(connection, store, condition, building) if any(row["building_id"] for row in rows) else None
+    building_ids = {row["id"]: row["building_id"] for row in rows if row["building_id"]}
+    maps_for = load_maps(connection, store, building_ids, building) if building_ids else None
     entries = []
     for row in rows:
         facts = {name: row[name] for name in (*PLAIN_FACTS, *NAMED_FACTS)}

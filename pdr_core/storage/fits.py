@@ -19,6 +19,8 @@ from pdr_schema.tables import fit_recordings, fits, recordings
 EVERYONE = "everyone"
 CURRENT, OUTDATED, UNKNOWN = "current", "outdated", "unknown"
 
+_ALL_FITS = sa.select(fits)
+
 
 @dataclass(frozen=True)
 class Method:
@@ -59,7 +61,7 @@ def fit_status(code: str | None, has_method: bool, code_today: str) -> str:
 def load_fits(connection: sa.Connection, store: Store) -> Callable[[int | None, int | None], Fits]:
     """A function from a subject's and a device's id to their fits: the subject's over the device's over everyone's."""
     by_scope: dict[tuple[int | None, int | None], list[sa.Row[Any]]] = {}
-    for row in connection.execute(sa.select(fits)):
+    for row in connection.execute(_ALL_FITS):
         by_scope.setdefault((row.subject_id, row.device_id), []).append(row)
 
     @functools.cache

@@ -1,6 +1,6 @@
 """Read learned maps from the catalog. No file is opened until a stage looks at a floor."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import sqlalchemy as sa
@@ -11,11 +11,20 @@ from pdr_core.model.building import Building
 from pdr_core.model.zones import without_zones
 from pdr_core.storage.map_files import Extent, StoredFloors
 from pdr_core.storage.store import Store
-from pdr_schema.tables import map_floors, map_walks, maps, recordings
+from pdr_schema.tables import map_floors, map_walks, maps
 
 IS_CURRENT = maps.c.status == "current"
 _LEVELS = sa.select(sa.func.array_agg(map_floors.c.level)).where(map_floors.c.map_id == maps.c.id).scalar_subquery()
-_CURRENT = sa.select(maps, _LEVELS.label("levels")).where(IS_CURRENT).order_by(maps.c.kind)
+_IDS = sa.ARRAY(sa.BigInteger)
+_CURRENT = (
+    sa.select(maps, _LEVELS.label("levels"))
+    .where(IS_CURRENT, maps.c.building_id == sa.any_(sa.bindparam("buildings", type_=_IDS)))
+    .order_by(maps.c.kind)
+)
+_WALKS = sa.select(map_walks).where(
+    map_walks.c.map_id == sa.any_(sa.bindparam("maps", type_=_IDS)),
+    map_walks.c.recording_id == sa.any_(sa.bindparam("recordings", type_=_IDS)),
+)
 
 _DAMAGED = "a file of it is missing or damaged"
 _OTHER_FRAME = "the building's origin or plans have changed, so it may lie in another frame"
@@ -34,18 +43,17 @@ def known_fault(version: sa.Row[Any], frame: str) -> str | None:
 
 
 def load_maps(
-    connection: sa.Connection, store: Store, condition: sa.ColumnElement[bool], building: Callable[[int], Building]
+    connection: sa.Connection, store: Store, building_ids: Mapping[int, int], building: Callable[[int], Building]
 ) -> Callable[[int, int | None], tuple[MapVersion, ...]]:
-    """A function from the id of a recording that meets the condition, and its building's, to the maps that it gets."""
-    theirs = maps.c.building_id.in_(sa.select(recordings.c.building_id).where(condition))
+    """A function from a recording's id, and its building's, to the maps that it gets. `building_ids` pairs them."""
     versions: dict[int | None, list[tuple[sa.Row[Any], str | None]]] = {}
-    for row in connection.execute(_CURRENT.where(theirs)).all():
+    for row in connection.execute(_CURRENT, {"buildings": list(set(building_ids.values()))}).all():
         versions.setdefault(row.building_id, []).append((row, known_fault(row, frame_of(building(row.building_id)))))
     shares: dict[tuple[int, int], dict[int, Extent]] = {}
     if versions:
         # By number, since another version may have become current since the query above.
-        listed = map_walks.c.map_id.in_([row.id for rows in versions.values() for row, _ in rows])
-        for walk in connection.execute(sa.select(map_walks).join(recordings).where(listed, condition)):
+        listed = [row.id for rows in versions.values() for row, _ in rows]
+        for walk in connection.execute(_WALKS, {"maps": listed, "recordings": list(building_ids)}):
             shares[walk.map_id, walk.recording_id] = {int(level): Extent(*at) for level, at in walk.shares.items()}
 
     def maps_for(recording_id: int, building_id: int | None) -> tuple[MapVersion, ...]:

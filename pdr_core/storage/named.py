@@ -4,7 +4,9 @@ The first three match whatever their case, spacing or form of accents. Release 0
 may hold twins. Each is then found by its exact name, until they are merged.
 """
 
+import functools
 from collections.abc import Sequence
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -22,8 +24,13 @@ def namesakes(connection: sa.Connection, table: sa.Table, name: str) -> dict[str
     return {row.name: row.id for row in rows if match_key(row.name) == key}
 
 
+@functools.cache
+def _id_by_name(table: sa.Table) -> sa.Select[Any]:
+    return sa.select(table.c.id).where(table.c.name == sa.bindparam("name"))
+
+
 def _matches(connection: sa.Connection, table: sa.Table, name: str) -> dict[str, int]:
-    if (exact := connection.scalar(sa.select(table.c.id).where(table.c.name == name))) is not None:
+    if (exact := connection.scalar(_id_by_name(table), {"name": name})) is not None:
         return {name: exact}
     return namesakes(connection, table, name) if table in _MATCHED_LOOSELY else {}
 

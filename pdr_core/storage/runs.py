@@ -1,7 +1,7 @@
-"""Runs in the catalog, and their stage tables in the store."""
+"""Runs in the catalog."""
 
-import contextlib
 import functools
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
@@ -15,52 +15,49 @@ from pdr_core.engine.registry import installed
 from pdr_core.engine.runner import Execution
 from pdr_core.errors import InputError, UsageError
 from pdr_core.model.doubts import Doubt, Trust, trust_of
-from pdr_core.storage import layout, named
+from pdr_core.storage import named
 from pdr_core.storage.default_recipe import CHOICE_IN_FORCE
 from pdr_core.storage.entries import Entry
-from pdr_core.storage.store import DamagedFile, Store
 from pdr_schema.tables import SCHEMA, doubts, metadata, metrics, recordings, runs, stage_runs
 
 _COPY_TYPES = {"DOUBLE": "float8", "BIGINT": "int8", "INTEGER": "int4", "TEXT": "text", "BOOLEAN": "bool"}
 
 # To build a statement takes longer than to run it, so those of every run are built once.
-_THE_RECORDING, _THE_RUN = recordings.c.id == sa.bindparam("recording"), runs.c.id == sa.bindparam("run")
+_THE_RECORDING = recordings.c.id == sa.bindparam("recording")
 _LOCK = sa.select(CHOICE_IN_FORCE, recordings.c.current_run_id).where(_THE_RECORDING).with_for_update(key_share=True)
 _TWIN = sa.select(sa.func.max(runs.c.id)).filter_by(
     **{name: sa.bindparam(name) for name in ("recording_id", "status", "fingerprint")}
 )
-_ADD_RUN, _ADD_STAGES = sa.insert(runs).returning(runs.c.id), sa.insert(stage_runs)
-# Not the start of the transaction, which may have waited for the run that it replaces.
-_BEGIN_RUN = (
-    sa.update(runs).where(_THE_RUN).values(current_from=sa.func.clock_timestamp()).returning(runs.c.current_from)
+
+
+def _rows_of_run(table: sa.Table) -> str:
+    """An INSERT of the rows in the JSON parameter that is named after the table."""
+    names = ", ".join(f'"{name}"' for name in table.c.keys() if name != "run_id")  # noqa: SIM118 (not a dict)
+    given = f"jsonb_populate_recordset(NULL::{table.fullname}, CAST(:{table.name} AS jsonb))"
+    return (
+        f"INSERT INTO {table.fullname} (run_id, {names}) SELECT new.id, {names} FROM (SELECT id FROM run) new, {given}"
+    )
+
+
+_RUN_COLUMNS = (
+    "recording_id, recipe, choice, fingerprint, parts, status, error, warnings, north, started_at, seconds, versions,"
+    " trust, reprocessed_at, replaced_run_id"
 )
-_CHANGE_RUN, _CHANGE_RECORDING = sa.update(runs).where(_THE_RUN), sa.update(recordings).where(_THE_RECORDING)
-
-
-class StoredStages:
-    """One recording's stage tables, by fingerprint. A damaged one is simply made again."""
-
-    def __init__(self, store: Store, samples_digest: str, keep: bool = True) -> None:
-        self._store, self._digest, self._keep = store, samples_digest, keep
-
-    def _key(self, stage: str, fingerprint: str) -> str:
-        return layout.stage_key(self._digest, stage, fingerprint)
-
-    def get(self, stage: str, fingerprint: str) -> pa.Table | None:
-        with contextlib.suppress(DamagedFile):
-            return self._store.read_table(self._key(stage, fingerprint))
-        return None
-
-    def put(self, stage: str, fingerprint: str, table: pa.Table) -> None:
-        if self._keep:
-            self._store.write_table(self._key(stage, fingerprint), table, durable=False)
-
-    def restore(self, execution: Execution) -> None:
-        """Until a run is published, maintenance may take its tables for nobody's. Write those again that have gone."""
-        for result in execution.stages:
-            name = result.task.stage.name, result.fingerprint
-            if result.table is not None and not self._store.exists(self._key(*name)):
-                self.put(*name, result.table)
+# One round trip. A run is current from now, not from the start of a transaction that may have waited for another run.
+_ADD_RUN = sa.text(f"""
+    WITH run AS (
+        INSERT INTO {runs.fullname} ({_RUN_COLUMNS}, current_from)
+        SELECT {_RUN_COLUMNS}, CASE WHEN :is_current THEN clock_timestamp() END
+        FROM jsonb_populate_record(NULL::{runs.fullname}, CAST(:run AS jsonb))
+        RETURNING id, recording_id, replaced_run_id, current_from
+    ), replaced AS (
+        UPDATE {runs.fullname} old SET current_until = run.current_from, wanted_at = run.current_from
+        FROM run WHERE old.id = run.replaced_run_id
+    ), recording AS (
+        UPDATE {recordings.fullname} own SET current_run_id = run.id
+        FROM run WHERE own.id = run.recording_id AND run.current_from IS NOT NULL
+    ), stages AS ({_rows_of_run(stage_runs)}), doubts AS ({_rows_of_run(doubts)}), metrics AS ({_rows_of_run(metrics)})
+    SELECT id FROM run""")
 
 
 @dataclass(frozen=True)
@@ -106,20 +103,12 @@ def publish(connection: sa.Connection, entry: Entry, run: Run) -> int | None:
             wanted["reprocessed_at"] = sa.func.coalesce(runs.c.reprocessed_at, run.reprocessed_at)
         connection.execute(sa.update(runs).filter_by(id=twin).values(wanted))
         return twin
-    run_id = _insert(connection, entry.id, status, run)
-    if becomes_current:
-        _make_current(connection, entry.id, run_id, row.current_run_id)
-    return run_id
+    return _insert(connection, entry.id, status, run, becomes_current, row.current_run_id)
 
 
-def _make_current(connection: sa.Connection, recording_id: int, run_id: int, replaced: int | None) -> None:
-    now = connection.scalar(_BEGIN_RUN, {"run": run_id, "replaced_run_id": replaced})
-    if replaced:
-        connection.execute(_CHANGE_RUN, {"run": replaced, "current_until": now, "wanted_at": now})
-    connection.execute(_CHANGE_RECORDING, {"recording": recording_id, "current_run_id": run_id})
-
-
-def _insert(connection: sa.Connection, recording_id: int, status: str, run: Run) -> int:
+def _insert(
+    connection: sa.Connection, recording_id: int, status: str, run: Run, is_current: bool, current_before: int | None
+) -> int:
     execution = run.execution
     row = {
         "recording_id": recording_id,
@@ -131,16 +120,15 @@ def _insert(connection: sa.Connection, recording_id: int, status: str, run: Run)
         "error": storable(execution.error),
         "warnings": [storable(message) for message in execution.warnings],
         "north": execution.north if status == "ok" else None,
-        "started_at": run.started_at,
+        "started_at": run.started_at.isoformat(),
         "seconds": run.seconds,
         "versions": installed().versions,
         "trust": run.trust,
-        "reprocessed_at": run.reprocessed_at,
+        "reprocessed_at": run.reprocessed_at and run.reprocessed_at.isoformat(),
+        "replaced_run_id": current_before if is_current else None,
     }
-    run_id: int = connection.execute(_ADD_RUN, row).scalar_one()
     stages = [
         {
-            "run_id": run_id,
             "position": position,
             "stage": result.task.stage.name,
             "algorithm": result.task.algorithm.name,
@@ -156,20 +144,19 @@ def _insert(connection: sa.Connection, recording_id: int, status: str, run: Run)
         }
         for position, result in enumerate(execution.stages)
     ]
-    if stages:
-        connection.execute(_ADD_STAGES, stages)
-    if run.doubts:
-        texts = [{name: storable(getattr(each, name)) for name in ("cause", "reason", "advice")} for each in run.doubts]
-        found = [asdict(each) | texts[n] | {"run_id": run_id, "position": n} for n, each in enumerate(run.doubts)]
-        connection.execute(sa.insert(doubts), found)
+    texts = [{name: storable(getattr(each, name)) for name in ("cause", "reason", "advice")} for each in run.doubts]
+    found = [asdict(each) | texts[n] | {"position": n} for n, each in enumerate(run.doubts)]
+    # As text, since JSON has no number for infinity.
+    figures = [{"metric": name, "value": repr(float(value))} for name, value in run.metrics.items()]
+    rows = {"run": row, "stage_runs": stages, "doubts": found, "metrics": [] if run.points is None else figures}
+    given = {name: json.dumps(each) for name, each in rows.items()}
+    run_id: int = connection.execute(_ADD_RUN, {**given, "is_current": is_current}).scalar_one()
     if run.points is not None:
-        figures = {"metric": list(run.metrics), "value": list(run.metrics.values())}
-        _copy(connection, metrics, run_id, figures)
         tables = {"points": run.points, "reference_points": run.reference_points, **execution.findings}
-        for name, rows in tables.items():
-            if rows:
+        for name, many in tables.items():
+            if many:
                 table = metadata.tables[f"{SCHEMA}.{name}"]
-                _copy(connection, table, run_id, {"position": range(len(rows))} | rows.to_pydict())
+                _copy(connection, table, run_id, {"position": range(len(many))} | many.to_pydict())
     return run_id
 
 

@@ -131,6 +131,14 @@ class Store:
             found = self._files.get_file_info(selector)
         return {info.path.removeprefix(self.location("")): info for info in found if info.is_file}
 
+    def keys(self, folder: str) -> set[str]:
+        """Of what lies right below a folder."""
+        if not self.is_local:
+            return set(self.files(folder))
+        with self._explained("read"), contextlib.suppress(FileNotFoundError):
+            return {f"{folder}/{name}" for name in os.listdir(self.location(folder))}  # noqa: PTH208 (twice as fast)
+        return set()
+
     def folders(self, folder: str) -> list[str]:
         """The names of the folders right below a folder."""
         with self._explained("read"):

@@ -18,15 +18,14 @@ _SAME_DURATION_S = 1e-3
 _MAX_LOOKALIKES = 3
 """In a study whose walks all last equally long, one ingest must not read the whole archive again."""
 
-_HAS_RELATIVES = sa.select(
-    sa.exists().where((originals.c.sha256 == sa.bindparam("sha256")) | (originals.c.samples == sa.bindparam("digest")))
-    | sa.exists().where(
-        (recordings.c.digest == sa.bindparam("digest"))
-        | (recordings.c.recorded_at == sa.bindparam("moment"))
-        | (sa.func.abs(recordings.c.duration_s - sa.bindparam("duration_s")) < _SAME_DURATION_S)
-    )
+_SIGNS = (
+    originals.c.sha256 == sa.bindparam("sha256"),
+    originals.c.samples == sa.bindparam("digest"),
+    recordings.c.digest == sa.bindparam("digest"),
+    recordings.c.recorded_at == sa.bindparam("moment"),
+    recordings.c.duration_s.between(sa.bindparam("shortest_s"), sa.bindparam("longest_s")),
 )
-"""Whether any of the searches below can find something. Most files are new, and so cost one query."""
+_HAS_RELATIVES = sa.select(sa.or_(*(sa.exists().where(sign) for sign in _SIGNS)))
 
 
 @dataclass(frozen=True)
@@ -39,13 +38,18 @@ class Given:
     name: str | None
 
 
+def has_relatives(connection: sa.Connection, given: Given) -> bool:
+    """Whether `find_recording` can find anything. Most files are new, and so cost this one query."""
+    reading = given.intake.reading
+    signs = {"sha256": given.sha256, "digest": reading.digest, "moment": given.intake.facts.recorded_at}
+    duration_s = reading.repaired.duration_s
+    lasting = {"shortest_s": duration_s - _SAME_DURATION_S, "longest_s": duration_s + _SAME_DURATION_S}
+    return bool(connection.scalar(_HAS_RELATIVES, signs | lasting))
+
+
 def find_recording(archive: Archive, given: Given) -> str | None:
     """The `digest` of the recording that it is, if any."""
-    reading = given.intake.reading
-    signs = {"sha256": given.sha256, "digest": reading.digest, "duration_s": reading.repaired.duration_s}
     with archive.transaction() as connection:
-        if not connection.scalar(_HAS_RELATIVES, signs | {"moment": given.intake.facts.recorded_at}):
-            return None
         if found := _by_reading(connection, given):
             return found
         lookalikes = _outdated_lookalikes(connection, given)
@@ -81,7 +85,8 @@ def _outdated_lookalikes(connection: sa.Connection, given: Given) -> list[tuple[
     duration_s, moment = given.intake.reading.repaired.duration_s, given.intake.facts.recorded_at
     same_file = recordings.c.id.in_(sa.select(originals.c.recording_id).filter_by(sha256=given.sha256))
     same_moment = recordings.c.recorded_at.is_not_distinct_from(moment) if moment else sa.false()
-    alike = same_file | same_moment | (sa.func.abs(recordings.c.duration_s - duration_s) < _SAME_DURATION_S)
+    as_long = recordings.c.duration_s.between(duration_s - _SAME_DURATION_S, duration_s + _SAME_DURATION_S)
+    alike = same_file | same_moment | as_long
     if not (outdated := find_outdated(connection, alike)):
         return []
     likeliest = [sign.desc() for sign in (same_file, *([same_moment] if moment else []))]

@@ -1,6 +1,7 @@
 """From a file to a recording in the store and the catalog."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -17,17 +18,22 @@ from pdr_core.model.samples import Samples
 from pdr_core.reading.manifest import Item
 from pdr_core.storage.archive import Archive
 from pdr_core.storage.default_recipe import choice_columns
-from pdr_core.storage.entries import Entry, load_entries
+from pdr_core.storage.entries import Entry, load_entry
 from pdr_core.storage.ownership import sign_store
 from pdr_core.storage.recordings import fact_columns, hold, unique_name, update_recording
 from pdr_core.workflows.intake.buildings import building_named_by
 from pdr_core.workflows.intake.draft import Draft
-from pdr_core.workflows.intake.identity import Given, find_recording, is_reliable
+from pdr_core.workflows.intake.identity import Given, find_recording, has_relatives, is_reliable
 from pdr_core.workflows.intake.originals import as_one_file, checksum, keep_original, state_of
 from pdr_core.workflows.intake.reading import Intake, read_fact_tables, take_in
 from pdr_core.workflows.intake.reread import reader_code
 from pdr_core.workflows.intake.senders import Walker, is_only_pushed, other_version
 from pdr_schema.tables import originals, recordings
+
+# To build a statement takes longer than to run it, so those of every ingest are built once.
+_ADD_RECORDING = sa.insert(recordings).returning(recordings.c.id)
+_READ_ANEW = {name: insert(originals).excluded[name] for name in ("reader", "reader_code", "options", "samples")}
+_SAVE_ORIGINAL = insert(originals).on_conflict_do_update(originals.primary_key, set_=_READ_ANEW)
 
 
 @dataclass(frozen=True)
@@ -87,10 +93,8 @@ def ingest_item(
         with as_one_file(item.path) as file:
             options = {name: text for name, text in vars(item.options).items() if text is not None}
             given = Given(intake, checksum(file), options, item.facts.recording)
-            found = find_recording(archive, given)
-            version_of = other_version(archive, walker, intake) if walker and not found else None
-            digest = found or version_of or intake.reading.digest
-            with archive.transaction() as connection:
+            with _once_identified(archive, given, walker) as (connection, found, version_of):
+                digest = found or version_of or intake.reading.digest
                 known = hold(connection, digest)
                 if known is None and digest != intake.reading.digest:
                     # It was deleted just now.
@@ -113,13 +117,29 @@ def ingest_item(
                 draft.copy_marks(recording_id)
                 if reliable:
                     _save_original(connection, original | {"recording_id": recording_id}, given)
-                [entry] = load_entries(connection, archive.store, recordings.c.id == recording_id)
+                entry = load_entry(connection, archive.store, recording_id)
+                assert entry is not None
     for key in set(superseded) - {original["key"]}:
         archive.store.delete(key)
     reading = intake.reading
     if entry.identity != intake.reading.digest:
         return Ingested(entry, None, warnings, ())
     return Ingested(entry, reading.repaired.samples, [*reading.warnings, *warnings], reading.doubts)
+
+
+@contextlib.contextmanager
+def _once_identified(
+    archive: Archive, given: Given, walker: Walker | None
+) -> Iterator[tuple[sa.Connection, str | None, str | None]]:
+    """A transaction, with the digest of the recording that the file is, and else of one that it is a version of."""
+    with archive.transaction() as connection:
+        if not (walker or has_relatives(connection, given)):
+            yield connection, None, None
+            return
+    found = find_recording(archive, given)
+    version_of = other_version(archive, walker, given.intake) if walker and not found else None
+    with archive.transaction() as connection:
+        yield connection, found, version_of
 
 
 def _take_file(connection: sa.Connection, draft: Draft, given: Given) -> bool:
@@ -156,7 +176,7 @@ def _save_original(connection: sa.Connection, row: dict[str, Any], given: Given)
     reader = given.intake.reading.format
     read = {"reader": reader, "reader_code": reader_code(reader), "options": given.options}
     read |= {"samples": given.intake.reading.digest}
-    connection.execute(insert(originals).values(row | read).on_conflict_do_update(originals.primary_key, set_=read))
+    connection.execute(_SAVE_ORIGINAL, row | read)
 
 
 def _save(
@@ -168,7 +188,7 @@ def _save(
         if name != wanted:
             warn(f"Other samples already have the name {wanted!r}, so these are called {name!r}.")
         row = {**columns, "name": name, "digest": digest}
-        return connection.execute(sa.insert(recordings).returning(recordings.c.id), row).scalar_one()
+        return connection.execute(_ADD_RECORDING, row).scalar_one()
     if known.name != name:
         warn(f"These samples were already the recording {known.name!r}, which is now called {name!r}.")
     elif name != wanted:

@@ -25,7 +25,7 @@ from pdr_core.storage import layout
 from pdr_core.storage.archive import Archive
 from pdr_core.storage.entries import Entry, load_entries
 from pdr_core.storage.erase import erase_if_deleted
-from pdr_core.storage.runs import StoredStages
+from pdr_core.storage.stages import StoredStages
 from pdr_core.storage.store import DamagedFile
 from pdr_core.workflows.outcome import failure
 from pdr_core.workflows.processing.process import Intent, intend, stored_samples

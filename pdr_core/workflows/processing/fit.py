@@ -22,7 +22,7 @@ from pdr_core.storage import named
 from pdr_core.storage.archive import Archive
 from pdr_core.storage.entries import NAMED_FACTS, Entry
 from pdr_core.storage.fits import EVERYONE, Method, forget_fit, load_fits, save_fit
-from pdr_core.storage.runs import StoredStages
+from pdr_core.storage.stages import StoredStages
 from pdr_core.workflows.batch import spread
 from pdr_core.workflows.outcome import failure
 from pdr_core.workflows.processing.choosing import Change, default_of

@@ -16,7 +16,7 @@ from pdr_core.engine.registry import installed
 from pdr_core.engine.runner import Execution
 from pdr_core.errors import PluginError, StorageError, UsageError
 from pdr_core.storage.archive import Archive, lock, try_lock
-from pdr_core.storage.entries import Entry, Selection, among, load_entries
+from pdr_core.storage.entries import Entry, Selection, among, load_entries, load_entry
 from pdr_core.storage.runs import Run, storable
 from pdr_core.storage.uploads import update_uploads
 from pdr_core.workflows.batch import spread
@@ -127,7 +127,7 @@ def _load(archive: Archive, recording_id: int) -> tuple[Entry | None, Sequence[i
     """The uploads that wait for it are read first, so that the entry has the facts of each of them."""
     with archive.transaction() as connection:
         waiting = connection.scalars(sa.select(uploads.c.id).where(_awaiting(recording_id))).all()
-        return next(iter(load_entries(connection, archive.store, recordings.c.id == recording_id)), None), waiting
+        return load_entry(connection, archive.store, recording_id), waiting
 
 
 def _process(

@@ -30,7 +30,8 @@ from pdr_core.storage.entries import Entry, load_entries
 from pdr_core.storage.erase import erase_if_deleted
 from pdr_core.storage.map_files import DamagedMap
 from pdr_core.storage.map_versions import mark_damaged
-from pdr_core.storage.runs import Run, StoredStages, publish
+from pdr_core.storage.runs import Run, publish
+from pdr_core.storage.stages import StoredStages
 from pdr_core.workflows.outcome import Outcome
 from pdr_core.workflows.processing.outdated_fits import FitProblem, fit_problems
 from pdr_core.workflows.processing.scoring import metrics_of_run, on_earth, origin_of_run, reference_points_of
