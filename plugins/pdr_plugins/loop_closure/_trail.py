@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from pdr_core.plugin import Floats, column, kernel, quaternions, vectors
+from pdr_core.plugin import Floats, column, quaternions, vectors
 from pdr_plugins.body.gaps import field_is_read
 from pdr_plugins.estimation.paths import levels_of, path_of, travelled_m
 from pdr_plugins.numerics.angles import ComplexXY
 from pdr_plugins.numerics.quaternion import rotate
-from pdr_plugins.numerics.spans import Indices, Mask
+from pdr_plugins.numerics.spans import Indices, Mask, counting
 
 SPACING_M = 0.5
 """From one sample of a trail to the next: less than a step, and than the smallest anomalies of a building."""
@@ -103,37 +103,20 @@ def atlas_of(trail: Trail, usable: Mask) -> Atlas:
     return Atlas(np.sort((square * len(square) + np.arange(len(square)))[usable]), square)
 
 
-def earlier_nearby(trail: Trail, atlas: Atlas, here: int, before: int, radius_m: float) -> Indices:
-    """Samples before `before`, on the floor of `here` and within the radius of it.
+def earlier_nearby(trail: Trail, atlas: Atlas, here: Indices, gap: int, radius_m: Floats) -> tuple[Indices, Indices]:
+    """Pairs of one of `here` and a sample over `gap` before it, on its floor and within its radius, in that order.
 
     Only a square's first and latest visits count, so that the hundredth lap costs no more than the tenth.
     """
-    reach = math.ceil(radius_m / _CELL_M)
-    found = np.empty((2 * reach + 1) ** 2 * 2 * _KEPT, np.intp)
-    found = found[: _in_squares(atlas.keys, atlas.square, here, before, reach, found)]
-    return found[(trail.level[found] == trail.level[here]) & (np.abs(trail.path[found] - trail.path[here]) <= radius_m)]
-
-
-@kernel
-def _in_squares(keys: Indices, square: Indices, here: int, before: int, reach: int, found: Indices) -> int:
-    """Fill `found` from the squares up to `reach` away, and give the count."""
-    count = 0
-    for north in range(-reach, reach + 1):
-        for east in range(-reach, reach + 1):
-            base = (square[here] + north * _SIDE + east) * len(square)
-            k, stop = _rank(keys, base), _rank(keys, base + before)
-            skip_at = k + _KEPT
-            while k < stop:
-                found[count] = keys[k] - base
-                count += 1
-                k = stop - _KEPT if k + 1 == skip_at < stop - _KEPT else k + 1
-    return count
-
-
-@kernel
-def _rank(keys: Indices, key: int) -> int:
-    low, high = 0, len(keys)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if keys[middle] < key else (low, middle)
-    return low
+    reach = math.ceil(radius_m.max(initial=0) / _CELL_M)
+    beside = np.arange(-reach, reach + 1)
+    bases = (atlas.square[here, None] + (beside[:, None] * _SIDE + beside).ravel()) * len(atlas.square)
+    first, stop = atlas.keys.searchsorted([bases, bases + np.maximum(here - gap, 0)[:, None]]).reshape(2, -1)
+    square, visit = counting(np.minimum(stop - first, 2 * _KEPT))
+    skipped = np.maximum(stop - first - 2 * _KEPT, 0)[square] * (visit >= _KEPT)
+    there, query = atlas.keys[first[square] + visit + skipped] - bases.ravel()[square], square // bases.shape[1]
+    later = here[query]
+    near = (trail.level[there] == trail.level[later]) & (
+        np.abs(trail.path[there] - trail.path[later]) <= radius_m[query]
+    )
+    return later[near], there[near]

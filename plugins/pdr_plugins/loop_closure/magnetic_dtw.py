@@ -88,7 +88,7 @@ def _matches(trail: Trail, reach: int, parameters: MagneticDtw) -> list[Match]:
         variation_ut = math.sqrt(trail.field[here - reach : here + reach + 1].var(axis=0).sum())
         if variation_ut < parameters.variation_ut:
             continue
-        nearby = earlier_nearby(trail, atlas, here, here - 2 * reach, parameters.radius_m)
+        _, nearby = earlier_nearby(trail, atlas, np.array([here]), 2 * reach, np.array([parameters.radius_m]))
         tried = [
             (warped_distance(trail.field, here, there, way, reach, warp) / variation_ut, there, way)
             for way in (1, -1)

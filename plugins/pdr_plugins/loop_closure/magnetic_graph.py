@@ -42,12 +42,14 @@ from pdr_plugins.loop_closure._trail import (
     trail_of,
     whole_windows,
 )
+from pdr_plugins.numerics.angles import ComplexXY
 from pdr_plugins.numerics.spans import Indices
 
 # Unless a note says that it was fitted, each number is a round figure, chosen on walks in a museum (IPIN 2023 Track 3)
 # and a mall (Indoor Location Competition 2.0).
 _QUERY_EVERY = 3
 """Every third sample of the trail is the middle of a window to match."""
+_QUERIES_AT_ONCE = 128
 _PASSES = 2
 """A window is tied to at most this many earlier passes, the first ones."""
 _STRETCHES = (1.0, 0.88, 1.14)
@@ -149,92 +151,84 @@ def _matches(trail: Trail, parameters: MagneticGraph) -> list[Match]:
     """For each window, the best place on each earlier pass, if it has no close rival there."""
     reach = round(parameters.window_m / SPACING_M / 2)
     whole = whole_windows(trail, reach)
-    atlas, matches = atlas_of(trail, whole), []
-    limits = (float(parameters.shape_m), math.cos(math.radians(parameters.turn_deg)), float(parameters.field_noise_ut))
-    x, y = trail.path.real.copy(), trail.path.imag.copy()
-    for here in np.flatnonzero(whole)[::_QUERY_EVERY].tolist():
-        if not len(nearby := _within_drift(trail, atlas, here, reach)):
+    atlas, queries, matches = atlas_of(trail, whole), whole.nonzero()[0][::_QUERY_EVERY], []
+    for first in range(0, len(queries), _QUERIES_AT_ONCE):
+        here, there = _within_drift(trail, atlas, queries[first : first + _QUERIES_AT_ONCE], reach)
+        if not len(here):
             continue
-        tried = np.empty((2 * len(nearby), 3))
-        tried = tried[: _compare(x, y, trail.field, here, nearby, reach, *limits, tried)]
-        there, way, mismatch = tried[np.argsort(tried[:, 2])].T
-        found: list[Match] = []
-        untried = mismatch <= parameters.mismatch
-        while untried.any():
-            k = int(untried.argmax())
-            apart_m = np.abs(there - there[k]) * SPACING_M
-            same_pass = (way == way[k]) & (apart_m < 2 * parameters.window_m)
-            untried &= ~same_pass
-            # A field that repeats, as along a row of pillars, or that only slopes, does not say where one is.
-            if not (same_pass & (apart_m > _RIVAL_APART_M) & (mismatch < _RIVAL_RATIO * mismatch[k])).any():
-                found.append(Match(here, int(there[k]), int(way[k]), float(mismatch[k])))
-        matches += sorted(found, key=lambda match: match.there)[:_PASSES]
+        pair, way = _of_one_shape(trail.path, here, there, reach, parameters)
+        here, there, mismatch = here[pair], there[pair], np.full(len(pair), np.inf)
+        for stretch in _STRETCHES:
+            _lower_mismatch(trail.field, here, there, way * stretch, reach, float(parameters.field_noise_ut), mismatch)
+        for middle in np.unique(here[mismatch <= parameters.mismatch]).tolist():
+            own = slice(*here.searchsorted([middle, middle + 1]))
+            matches += _unrivalled(middle, there[own], way[own], mismatch[own], parameters)
     return matches
 
 
-def _within_drift(trail: Trail, atlas: Atlas, here: int, reach: int) -> Indices:
-    """The middles of the earlier windows that drift could have brought here."""
-    radius_m = min(_SEARCH_M + _SEARCH_PER_M * here * SPACING_M, _FARTHEST_M)
-    there = earlier_nearby(trail, atlas, here, here - 2 * reach, radius_m)
-    return there[np.abs(trail.path[here] - trail.path[there]) <= _SEARCH_M + _SEARCH_PER_M * (here - there) * SPACING_M]
+def _within_drift(trail: Trail, atlas: Atlas, queries: Indices, reach: int) -> tuple[Indices, Indices]:
+    """Pairs of a window's middle and that of an earlier one, which drift could have brought there."""
+    radius_m = np.minimum(_SEARCH_M + _SEARCH_PER_M * queries * SPACING_M, _FARTHEST_M)
+    here, there = earlier_nearby(trail, atlas, queries, 2 * reach, radius_m)
+    near = np.abs(trail.path[here] - trail.path[there]) <= _SEARCH_M + _SEARCH_PER_M * (here - there) * SPACING_M
+    return here[near], there[near]
+
+
+def _of_one_shape(
+    path: ComplexXY, here: Indices, there: Indices, reach: int, parameters: MagneticGraph
+) -> tuple[Indices, Indices]:
+    """The pairs whose paths can be laid on each other, each with the way that the earlier must be walked for it."""
+    along = np.arange(-reach, reach + 1, 2)
+    a, b = (path.take(middle[:, None] + along) - path[middle, None] for middle in (here, there))
+    squares = np.vecdot(a, a).real + np.vecdot(b, b).real
+    overlap = np.stack([np.vecdot(b, a), np.vecdot(b[:, ::-1], a)], axis=1)
+    size = np.abs(overlap)
+    turned_little = overlap.real >= size * math.cos(math.radians(parameters.turn_deg))
+    pair, backwards = (turned_little & (squares[:, None] - 2 * size <= len(along) * parameters.shape_m**2)).nonzero()
+    return pair, 1 - 2 * backwards
 
 
 @kernel
-def _compare(
-    x: Floats,
-    y: Floats,
-    field: Floats,
-    here: int,
-    nearby: Indices,
-    reach: int,
-    shape_m: float,
-    turn_cos: float,
-    noise_ut: float,
-    tried: Floats,
-) -> int:
-    """Fill `tried` with the sample, way and mismatch of each window of the same shape, and give the count."""
-    count = 0
-    for k in range(len(nearby)):
-        there = nearby[k]
-        for way in range(1, -2, -2):
-            dot = cross = squares = 0.0
-            for i in range(-reach, reach + 1, 2):
-                ax, ay = x[here + i] - x[here], y[here + i] - y[here]
-                bx, by = x[there + way * i] - x[there], y[there + way * i] - y[there]
-                dot, cross = dot + ax * bx + ay * by, cross + ay * bx - ax * by
-                squares += ax * ax + ay * ay + bx * bx + by * by
-            overlap = math.sqrt(dot * dot + cross * cross)
-            if dot < overlap * turn_cos or squares - 2 * overlap > (reach + 1) * shape_m * shape_m:
-                continue
-            least = np.inf
-            for stretch in _STRETCHES:
-                mismatch = _mismatch(field, here, there, way * stretch, reach, noise_ut)
-                least = mismatch if mismatch < least else least
-                if least > 1:
-                    break
-            tried[count, 0], tried[count, 1], tried[count, 2] = there, way, least
-            count += 1
-    return count
+def _lower_mismatch(
+    field: Floats, here: Indices, there: Indices, pace: Floats, reach: int, noise_ut: float, least: Floats
+) -> None:
+    """Lower each pair's `least` to the mismatch of its windows, unless one above 1 has shown them to be unlike.
 
-
-@kernel
-def _mismatch(field: Floats, here: int, there: int, pace: float, reach: int, noise_ut: float) -> float:
-    """Between two windows less their means, which leftover hard iron shifts on the way back.
-
-    The earlier window advances by `pace` samples for each of the later one's.
+    Each is less its mean, which leftover hard iron shifts on the way back. The earlier one advances by `pace` samples
+    for each of the later one's.
     """
-    size, difference, variation = 2 * reach + 1, 0.0, 0.0
-    for axis in range(3):
-        sum_a = sum_b = squares = products = 0.0
-        for i in range(-reach, reach + 1):
-            at = min(max(there + pace * i, 0.0), len(field) - 1.001)
-            low = int(at)
-            a, b = field[here + i, axis], field[low, axis] + (at - low) * (field[low + 1, axis] - field[low, axis])
-            sum_a, sum_b, squares, products = sum_a + a, sum_b + b, squares + a * a + b * b, products + a * b
-        spread = squares - (sum_a * sum_a + sum_b * sum_b) / size
-        variation += spread / 2
-        difference += spread - 2 * (products - sum_a * sum_b / size)
-    return math.sqrt((max(difference, 0.0) + size * noise_ut * noise_ut) / max(variation, 1e-9))
+    size, last = 2 * reach + 1, len(field) - 1.001
+    for k in range(len(here)):
+        if 1 < least[k] < np.inf:
+            continue
+        difference = variation = 0.0
+        for axis in range(3):
+            sum_a = sum_b = squares = products = 0.0
+            for i in range(-reach, reach + 1):
+                at = min(max(there[k] + pace[k] * i, 0.0), last)
+                low = int(at)
+                a, b = field[here[k] + i, axis], field[low, axis]
+                b += (at - low) * (field[low + 1, axis] - b)
+                sum_a, sum_b, squares, products = sum_a + a, sum_b + b, squares + a * a + b * b, products + a * b
+            spread = squares - (sum_a * sum_a + sum_b * sum_b) / size
+            variation += spread / 2
+            difference += spread - 2 * (products - sum_a * sum_b / size)
+        least[k] = min(least[k], math.sqrt((max(difference, 0.0) + size * noise_ut * noise_ut) / max(variation, 1e-9)))
+
+
+def _unrivalled(here: int, there: Indices, way: Indices, mismatch: Floats, parameters: MagneticGraph) -> list[Match]:
+    """Of one window's candidates, the best on each of the first passes."""
+    found: list[Match] = []
+    untried = mismatch <= parameters.mismatch
+    while untried.any():
+        k = int(np.where(untried, mismatch, np.inf).argmin())
+        apart_m = np.abs(there - there[k]) * SPACING_M
+        same_pass = (way == way[k]) & (apart_m < 2 * parameters.window_m)
+        untried &= ~same_pass
+        # A field that repeats, as along a row of pillars, or that only slopes, does not say where one is.
+        if not (same_pass & (apart_m > _RIVAL_APART_M) & (mismatch < _RIVAL_RATIO * mismatch[k])).any():
+            found.append(Match(here, int(there[k]), int(way[k]), float(mismatch[k])))
+    return sorted(found, key=lambda match: match.there)[:_PASSES]
 
 
 def _in_chains(trail: Trail, matches: list[Match], parameters: MagneticGraph) -> list[Match]:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pdr_core.plugin import Floats, Plan, kernel
 from pdr_plugins.map_matching._shapes import MARGIN_M, Shape, blocked, bounds
 from pdr_plugins.numerics.angles import ComplexXY
-from pdr_plugins.numerics.spans import Indices, Mask
+from pdr_plugins.numerics.spans import Indices, Mask, counting
 
 UNIT_M = 1 / 16
 """Of the grid's bytes, which so reach to about 8 m."""
@@ -67,16 +67,10 @@ def _edges(area: Shape) -> tuple[ComplexXY, ComplexXY]:
     return corners[:-1][joined], corners[1:][joined]
 
 
-def _counting(counts: Indices) -> tuple[Indices, Indices]:
-    """For each count, its index so many times over, and beside that the numbers from 0 up to it."""
-    owner = np.arange(len(counts)).repeat(counts)
-    return owner, np.arange(len(owner)) - (counts.cumsum() - counts)[owner]
-
-
 def _inside(shape: tuple[int, int], first: ComplexXY, last: ComplexXY) -> Mask:
     """The cells whose middles are inside the edges, by the even-odd rule. The edges' ends are in cells."""
     low, high = np.ceil(np.sort([first.imag, last.imag], axis=0) - 0.5).clip(0, shape[0]).astype(np.intp)
-    edge, up = _counting(high - low)
+    edge, up = counting(high - low)
     row, start, way = low[edge] + up, first[edge], (last - first)[edge]
     column = np.ceil(start.real + (row + 0.5 - start.imag) * way.real / way.imag - 0.5).clip(0, shape[1])
     crossings = np.zeros((shape[0], shape[1] + 1), bool)
@@ -91,7 +85,7 @@ def _mark_edges(solid: Mask, first: ComplexXY, last: ComplexXY) -> None:
     within = ((ends.real >= 1) & (ends.imag >= 1) & (ends.real <= columns) & (ends.imag <= rows)).all(axis=0)
     first, way = first[within], (last - first)[within]
     parts = (np.abs(way) * _EDGE_SAMPLES_PER_CELL).astype(np.intp) + 1
-    edge, part = _counting(parts + 1)
+    edge, part = counting(parts + 1)
     at = first[edge] + way[edge] * (part / parts[edge])
     for north, east in itertools.product((-_TOUCH_CELLS, _TOUCH_CELLS), repeat=2):
         row, column = (at.imag + north).astype(np.intp), (at.real + east).astype(np.intp)

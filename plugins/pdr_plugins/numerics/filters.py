@@ -1,10 +1,12 @@
 """Filters with no delay, along the first axis, for signals of any length. Importing SciPy's would cost a second."""
 
+import functools
 import math
 
 import numpy as np
 
 from pdr_core.plugin import Floats, kernel
+from pdr_plugins.numerics.spans import Indices
 
 
 def low_pass(values: Floats, rate_hz: float, cutoff_hz: float, order: int = 2) -> Floats:
@@ -16,11 +18,15 @@ def low_pass(values: Floats, rate_hz: float, cutoff_hz: float, order: int = 2) -
         raise ValueError(f"the filter's order must be even and positive, not {order}")
     if cutoff_hz >= rate_hz / 2 or len(values) < 2:
         return np.array(values, dtype=np.float64)
-    columns = np.ascontiguousarray(values, dtype=np.float64).reshape(len(values), -1)
-    margin = min(math.ceil(order * rate_hz / cutoff_hz), 4 * len(values))
-    filtered, line = np.empty_like(columns), np.empty(len(columns) + 2 * margin)
-    _both_ways(columns, math.tan(math.pi * cutoff_hz / rate_hz), order, margin, line, filtered)
-    return filtered.reshape(values.shape)
+    n, warped = len(values), math.tan(math.pi * cutoff_hz / rate_hz)
+    margin = min(math.ceil(order * rate_hz / cutoff_hz), 4 * n)
+    columns, (before, after) = values.reshape(n, -1), _mirrored_rows(n, margin)
+    lines = np.empty((columns.shape[1], n + 2 * margin))
+    np.concatenate([columns.take(before, axis=0), columns, columns.take(after, axis=0)], out=lines.T)
+    for step in (1, -1):
+        for section in range(order // 2):
+            _second_order(lines, step, margin, warped, 2 * math.sin(math.pi * (section + 0.5) / order))
+    return np.ascontiguousarray(lines[:, margin:-margin].T).reshape(values.shape)
 
 
 def band_pass(values: Floats, rate_hz: float, low_hz: float, high_hz: float, order: int = 2) -> Floats:
@@ -29,48 +35,46 @@ def band_pass(values: Floats, rate_hz: float, low_hz: float, high_hz: float, ord
     return smooth - low_pass(smooth, rate_hz, low_hz, order)
 
 
-@kernel
-def _both_ways(columns: Floats, warped: float, order: int, margin: int, line: Floats, filtered: Floats) -> None:
-    """`line` is room for one column with its margins."""
-    n = len(columns)
-    for axis in range(columns.shape[1]):
-        at = margin % (2 * n - 2)
-        for i in range(len(line)):
-            line[i] = columns[at if at < n else 2 * n - 2 - at, axis]
-            at = at - 1 if at else 2 * n - 3
-        for direction in range(2):
-            first, step = direction * (len(line) - 1), 1 - 2 * direction
-            for section in range(order // 2):
-                _second_order(line, first, step, margin, warped, 2 * math.sin(math.pi * (section + 0.5) / order))
-        for i in range(n):
-            filtered[i, axis] = line[margin + i]
+@functools.lru_cache(maxsize=32)
+def _mirrored_rows(n: int, margin: int) -> tuple[Indices, Indices]:
+    """Those that stand in the margins before and after n rows."""
+    beyond = np.abs((np.arange(1, margin + 1) + n - 1) % (2 * n - 2) - (n - 1))
+    return beyond[::-1], n - 1 - beyond
 
 
 @kernel
-def _second_order(line: Floats, first: int, step: int, margin: int, warped: float, damping: float) -> None:
-    """One section, in place, starting as if it had long seen the mean of the margin."""
+def _second_order(lines: Floats, step: int, margin: int, warped: float, damping: float) -> None:
+    """One section along each line, in place, starting as if it had long seen the mean of the margin."""
     square = warped * warped
     scale = 1 / (1 + damping * warped + square)
     b, a1, a2 = square * scale, 2 * (square - 1) * scale, (1 - damping * warped + square) * scale
-    level = 0.0
-    for i in range(margin):
-        level += line[first + step * i]
-    level /= margin
-    near = far = 0.0
-    for i in range(len(line)):
-        x = line[first + step * i] - level
-        y = b * x + near
-        near, far = 2 * b * x + far - a1 * y, b * x - a2 * y
-        line[first + step * i] = y + level
+    count, size = lines.shape
+    first = 0 if step > 0 else size - 1
+    for line in range(count):
+        level = near = far = 0.0
+        for i in range(margin):
+            level += lines[line, first + step * i]
+        level /= margin
+        for i in range(size):
+            x = lines[line, first + step * i] - level
+            y = b * x + near
+            near, far = 2 * b * x + far - a1 * y, b * x - a2 * y
+            lines[line, first + step * i] = y + level
 
 
 def moving_mean(values: Floats, rate_hz: float, window_s: float) -> Floats:
     """Over a centred window of an odd number of samples, which is cut short at the ends."""
-    reach, index = round(window_s * rate_hz) // 2, np.arange(len(values))
-    first, last = np.maximum(index - reach, 0), np.minimum(index + reach + 1, len(values))
-    level = values[:1]
-    sums = np.concatenate([np.zeros_like(level), np.cumsum(values - level, axis=0)])
-    return ((sums.take(last, axis=0) - sums.take(first, axis=0)).T / (last - first)).T + level
+    n, reach, level = len(values), min(round(window_s * rate_hz) // 2, len(values)), values[:1]
+    # The running sum stands still for `reach` rows beyond either end.
+    sums = np.zeros((n + 2 * reach + 1, *values.shape[1:]), np.result_type(values, np.float64))
+    (values - level).cumsum(axis=0, out=sums[reach + 1 : n + reach + 1])
+    sums[n + reach + 1 :] = sums[n + reach]
+    return ((sums[2 * reach + 1 :] - sums[:n]).T / _window_sizes(n, reach)).T + level
+
+
+def _window_sizes(n: int, reach: int) -> Floats:
+    on_one_side = np.minimum(np.arange(n) + 0.5, reach + 0.5)
+    return on_one_side + on_one_side[::-1]
 
 
 def median(values: Floats) -> float:

@@ -36,105 +36,77 @@ def smooth_states(
         reading_variance: Shape (n, m). Positive, and infinite where nothing was read.
     """
     n, m, d = design.shape
-    transitions, design = np.ascontiguousarray(transitions), np.ascontiguousarray(design)
-    # The state is the last row under its covariance, since a transition and a reading treat both alike.
-    belief, room = np.zeros((d + 1, d)), np.empty((d + 1, d))
-    belief[:d], belief[d] = np.diag(variance), mean
-    gains, innovations, variances = (
-        np.zeros((n, m, d)),
-        np.array(readings, order="C"),
-        np.array(reading_variance, order="C"),
-    )
-    _filter(belief, room, transitions, np.ascontiguousarray(process_variance), design, innovations, variances, gains)
+    # With the state as a further row and column of its covariance, a transition and a reading treat both alike.
+    belief, moves, sees = np.diag(np.append(variance, 0.0)), np.zeros((n, d + 1, d + 1)), np.zeros((n, m, d + 1))
+    belief[d, :d] = belief[:d, d] = mean
+    moves[:-1, :d, :d], moves[:, d, d], sees[..., :d] = transitions, 1, design
+    added = np.zeros((n + 1, d + 1))
+    added[0, :d], added[1:n, :d] = variance, process_variance
+    spreads, variances = np.zeros((n, m, d + 1)), np.array(reading_variance, order="C")
     read = variances < np.inf
-    scaled = np.where(read, innovations, 0) / variances
-    states = np.zeros((n, d))
-    _smooth(np.array(mean), np.vstack([variance, process_variance]), transitions, design, gains, scaled, states)
-    return states, -float((np.log(2 * np.pi * variances[read]) + (scaled * innovations)[read]).sum()) / 2
+    spreads[..., d] = -np.where(read, readings, 0)
+    _filter(belief, np.empty_like(belief), moves, added, sees, spreads, variances)
+    gains = spreads / variances[..., None]
+    # Backwards, each adjoint is linear in the next. Its last entry is 1, and stands for the innovations.
+    back = moves.transpose(0, 2, 1)
+    for r in reversed(range(m)):
+        back = back - sees[:, r, :, None] * (gains[:, r, None] @ back)
+    adjoints = np.zeros((n + 1, d + 1))
+    adjoints[0, d] = 1
+    _add_previous(np.ascontiguousarray(back[::-1]), adjoints)
+    states = added[:n] * adjoints[:0:-1]
+    states[0, :d] += mean
+    _add_previous(moves, states)
+    misfit = np.log(2 * np.pi * variances[read]).sum() + (gains[..., d] * spreads[..., d]).sum()
+    return states[:, :d].copy(), -float(misfit) / 2
 
 
 @kernel
 def _filter(
-    belief: Floats,
-    room: Floats,
-    transitions: Floats,
-    process_variance: Floats,
-    design: Floats,
-    innovations: Floats,
-    variances: Floats,
-    gains: Floats,
+    belief: Floats, room: Floats, moves: Floats, added: Floats, sees: Floats, spreads: Floats, variances: Floats
 ) -> None:
-    """Turn the readings and their variances into the innovations and theirs, and fill `gains`."""
-    n, m, d = design.shape
+    """Add to `spreads` the belief times each reading's row, so that it ends in minus the innovation.
+
+    The readings' variances become those of the innovations.
+    """
+    n, m, size = sees.shape
     for k in range(n):
         for r in range(m):
             if variances[k, r] < np.inf:
-                for i in range(d + 1):
-                    total = 0.0
-                    for j in range(d):
-                        total += belief[i, j] * design[k, r, j]
-                    room[i, 0] = total
-                innovations[k, r] -= room[d, 0]
-                for i in range(d):
-                    variances[k, r] += design[k, r, i] * room[i, 0]
+                for i in range(size):
+                    total = spreads[k, r, i]
+                    for j in range(size):
+                        total += belief[i, j] * sees[k, r, j]
+                    spreads[k, r, i] = total
+                    variances[k, r] += sees[k, r, i] * total
                 weight = 1 / variances[k, r]
-                for i in range(d):
-                    gains[k, r, i] = room[i, 0] * weight
-                    belief[d, i] += gains[k, r, i] * innovations[k, r]
-                    for j in range(d):
-                        belief[i, j] -= room[i, 0] * room[j, 0] * weight
-        if k < n - 1:
-            _transition(belief, transitions, k, room)
-            for i in range(d):
-                for j in range(d):
-                    belief[i, j] = room[j, i]
-                belief[d, i] = room[d, i]
-            _transition(belief, transitions, k, room)
-            for i in range(d):
-                for j in range(d):
-                    belief[i, j] = room[i, j]
-                belief[i, i] += process_variance[k, i]
+                for i in range(size):
+                    for j in range(size):
+                        belief[i, j] -= spreads[k, r, i] * spreads[k, r, j] * weight
+        _move_transposed(moves, k, belief, room)
+        _move_transposed(moves, k, room, belief)
+        for i in range(size):
+            belief[i, i] += added[k + 1, i]
 
 
 @kernel
-def _transition(rows: Floats, transitions: Floats, k: int, out: Floats) -> None:
-    """`rows @ transitions[k].T`, for a transition that is mostly zeros."""
-    count, d = rows.shape
-    for i in range(d):
-        for row in range(count):
-            out[row, i] = 0.0
-        for j in range(d):
-            if transitions[k, i, j] != 0:
-                for row in range(count):
-                    out[row, i] += transitions[k, i, j] * rows[row, j]
+def _move_transposed(moves: Floats, k: int, matrix: Floats, out: Floats) -> None:
+    """`moves[k] @ matrix.T`, for a transition that is mostly zeros."""
+    size = len(matrix)
+    for i in range(size):
+        for column in range(size):
+            out[i, column] = 0.0
+        for j in range(size):
+            if moves[k, i, j] != 0:
+                for column in range(size):
+                    out[i, column] += moves[k, i, j] * matrix[column, j]
 
 
 @kernel
-def _smooth(
-    mean: Floats,
-    added_variance: Floats,
-    transitions: Floats,
-    design: Floats,
-    gains: Floats,
-    scaled: Floats,
-    states: Floats,
-) -> None:
-    """Fill `states` with the adjoints backwards, and turn those into the states forwards."""
-    n, m, d = design.shape
-    for k in range(n - 1, -1, -1):
-        if k < n - 1:
-            for i in range(d):
-                for j in range(d):
-                    states[k, j] += transitions[k, i, j] * states[k + 1, i]
-        for r in range(m - 1, -1, -1):
-            correction = scaled[k, r]
-            for i in range(d):
-                correction -= gains[k, r, i] * states[k, i]
-            for i in range(d):
-                states[k, i] += design[k, r, i] * correction
-    for k in range(n):
-        for i in range(d):
-            expected = 0.0 if k else mean[i]
-            for j in range(d if k else 0):
-                expected += transitions[k - 1, i, j] * states[k - 1, j]
-            states[k, i] = expected + added_variance[k, i] * states[k, i]
+def _add_previous(matrices: Floats, rows: Floats) -> None:
+    """`rows[k + 1] += matrices[k] @ rows[k]`, for each k in turn."""
+    n, size = rows.shape
+    for k in range(n - 1):
+        for i in range(size):
+            for j in range(size):
+                rows[k + 1, i] += matrices[k, i, j] * rows[k, j]

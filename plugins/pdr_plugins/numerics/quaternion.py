@@ -4,15 +4,31 @@ The functions on arrays broadcast over leading axes. Those on tuples are for com
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from pdr_core.plugin import Floats, kernel
-from pdr_plugins.numerics.spans import Indices, Spans
+from pdr_plugins.numerics.spans import Spans
 
 Quaternion = tuple[float, float, float, float]
 Vector = tuple[float, float, float]
+
+_PAIRS = np.array([[0, 0, 0, 1, 1, 1, 2, 2, 3], [1, 2, 3, 1, 2, 3, 2, 3, 3]])
+_MATRIX_TERMS = 2.0 * np.array(
+    [
+        [0, 0, 0, 0, 0, -1, 0, 1, 0],  # wx
+        [0, 0, 1, 0, 0, 0, -1, 0, 0],  # wy
+        [0, -1, 0, 1, 0, 0, 0, 0, 0],  # wz
+        [0, 0, 0, 0, -1, 0, 0, 0, -1],  # xx
+        [0, 1, 0, 1, 0, 0, 0, 0, 0],  # xy
+        [0, 0, 1, 0, 0, 0, 1, 0, 0],  # xz
+        [-1, 0, 0, 0, 0, 0, 0, 0, -1],  # yy
+        [0, 0, 0, 0, 0, 1, 0, 1, 0],  # yz
+        [-1, 0, 0, 0, -1, 0, 0, 0, 0],  # zz
+    ]
+)
+"""What the product of each of `_PAIRS` adds to the identity, in the nine entries of a rotation matrix."""
+_ROWS_AT_ONCE = 1 << 16
 
 
 @kernel
@@ -66,36 +82,27 @@ def levelling(up: Vector) -> Quaternion:
 
 def multiply(p: Floats, q: Floats) -> Floats:
     """The rotations q, followed by p."""
-    return _row_by_row(_multiply_rows, p, q)
+    # As a + b·j and c + d·j, with a, b, c and d complex.
+    left, right = (np.ascontiguousarray(each, np.float64).view(complex) for each in (p, q))
+    a, b, c, d = left[..., :1], left[..., 1:], right[..., :1], right[..., 1:]
+    return np.concatenate([a * c - b * d.conj(), a * d + b * c.conj()], axis=-1).view(np.float64)
 
 
 def rotate(q: Floats, v: Floats) -> Floats:
     """The vectors v, turned by q: from device axes into the world's."""
-    return _row_by_row(_rotate_rows, q, v)
-
-
-def _row_by_row(loop: Callable[[Floats, Floats, Floats], None], a: Floats, b: Floats) -> Floats:
-    """The result has rows like those of `b`."""
-    if a.shape[:-1] != b.shape[:-1]:
-        shape = np.broadcast_shapes(a.shape[:-1], b.shape[:-1])
-        a, b = (x if x.shape[:-1] == shape else np.full((*shape, x.shape[-1]), x) for x in (a, b))
-    result = np.empty(b.shape)
-    loop(_rows(a), _rows(b), result.reshape(-1, b.shape[-1]))
-    return result
+    if q.shape[:-1] != v.shape[:-1]:
+        shape = np.broadcast_shapes(q.shape[:-1], v.shape[:-1])
+        q, v = (x if x.shape[:-1] == shape else np.full((*shape, x.shape[-1]), x) for x in (q, v))
+    turned = np.empty(v.shape)
+    _rotate_rows(_rows(q), _rows(v), turned.reshape(-1, 3))
+    return turned
 
 
 def _rows(x: Floats) -> Floats:
-    """Always laid out alike, so that each loop is compiled once."""
+    """Always laid out alike, so that the loop is compiled once."""
     table = np.ascontiguousarray(x, np.float64).reshape(-1, x.shape[-1])
     table.setflags(write=False)
     return table
-
-
-@kernel
-def _multiply_rows(p: Floats, q: Floats, out: Floats) -> None:
-    for i in range(len(p)):
-        a, b = (p[i, 0], p[i, 1], p[i, 2], p[i, 3]), (q[i, 0], q[i, 1], q[i, 2], q[i, 3])
-        out[i, 0], out[i, 1], out[i, 2], out[i, 3] = product(a, b)
 
 
 @kernel
@@ -119,32 +126,26 @@ def about_vertical(angle_rad: Floats | float) -> Floats:
 
 def matrices(q: Floats) -> Floats:
     """With shape (..., 3, 3). The columns are the device's axes in the world; the last row is up in device axes."""
-    each = np.arange(q.size // 4)
-    return mean_axes(q, Spans(each, each + 1)).reshape(*q.shape[:-1], 3, 3)
+    return _matrices_of(_pair_products(q.reshape(-1, 4))).reshape(*q.shape[:-1], 3, 3)
 
 
 def mean_axes(q: Floats, spans: Spans) -> Floats:
     """`spans.mean(matrices(q))`, without the memory for a matrix at each sample."""
-    rows, means = _rows(q), np.zeros((len(spans), 3, 3))
-    if len(spans) and spans.stop.max() > len(rows):
+    if len(spans) and spans.stop.max() > len(q):
         raise IndexError("a span reaches past the last row")
-    _sum_matrices(rows, spans.first.astype(np.intp), spans.stop.astype(np.intp), means)
-    return means / spans.sizes[:, None, None]
+    if len(q) <= _ROWS_AT_ONCE:
+        return _matrices_of(spans.mean(_pair_products(q)))
+    return _matrices_of(np.column_stack([spans.mean(q[:, i] * q[:, j]) for i, j in _PAIRS.T]))
 
 
-@kernel
-def _sum_matrices(q: Floats, first: Indices, stop: Indices, sums: Floats) -> None:
-    for k in range(len(first)):
-        for i in range(first[k], stop[k]):
-            w, x, y, z = q[i, 0], q[i, 1], q[i, 2], q[i, 3]
-            halves = (
-                (0.5 - y * y - z * z, x * y - w * z, x * z + w * y),
-                (x * y + w * z, 0.5 - x * x - z * z, y * z - w * x),
-                (x * z - w * y, y * z + w * x, 0.5 - x * x - y * y),
-            )
-            for row in range(3):
-                for axis in range(3):
-                    sums[k, row, axis] += 2 * halves[row][axis]
+def _pair_products(q: Floats) -> Floats:
+    """Of `_PAIRS`, with a row for each quaternion."""
+    parts = np.ascontiguousarray(q.T)
+    return (parts[_PAIRS[0]] * parts[_PAIRS[1]]).T
+
+
+def _matrices_of(pair_products: Floats) -> Floats:
+    return (pair_products @ _MATRIX_TERMS + np.eye(3).ravel()).reshape(-1, 3, 3)
 
 
 def mean_rotation(q: Floats) -> Floats:

@@ -13,6 +13,12 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 
+def counting(counts: Indices) -> tuple[Indices, Indices]:
+    """For each count, its index so many times over, and beside that the numbers from 0 up to it."""
+    owner = np.arange(len(counts)).repeat(counts)
+    return owner, np.arange(len(owner)) - (counts.cumsum() - counts)[owner]
+
+
 @dataclass(frozen=True)
 class Spans:
     """Each runs from `first` up to but not including `stop`, and is never empty. They may overlap.

@@ -12,15 +12,13 @@ def best_labels(evidence: Floats, costs: Floats, factors: Floats | None = None) 
     totals = np.array(evidence, np.float64, order="C")
     came_from, labels = np.zeros(totals.shape, np.intp), np.zeros(len(totals), np.intp)
     if len(totals):
-        _forward(totals, costs, factors, came_from)
-        labels[-1] = totals[-1].argmax()
-        _backtrack(came_from, labels)
+        _find_path(totals, costs, factors, came_from, labels)
     return labels
 
 
 @kernel
-def _forward(totals: Floats, costs: Floats, factors: Floats, came_from: Indices) -> None:
-    """Add to each row's evidence the best total that can lead to it."""
+def _find_path(totals: Floats, costs: Floats, factors: Floats, came_from: Indices, labels: Indices) -> None:
+    """Add to each row's evidence the best total that can lead to it, and then trace the `labels` back."""
     n, k = totals.shape
     for row in range(1, n):
         for j in range(k):
@@ -30,12 +28,11 @@ def _forward(totals: Floats, costs: Floats, factors: Floats, came_from: Indices)
                 if total > best:
                     best, came_from[row, j] = total, i
             totals[row, j] += best
-
-
-@kernel
-def _backtrack(came_from: Indices, labels: Indices) -> None:
-    for row in range(len(labels) - 1, 0, -1):
-        labels[row - 1] = came_from[row, labels[row]]
+    label = 0
+    for j in range(k):
+        label = j if totals[-1, j] > totals[-1, label] else label
+    for row in range(n - 1, -1, -1):
+        labels[row], label = label, came_from[row, label]
 
 
 def best_runs(worth: Floats, cost: float) -> Mask:
