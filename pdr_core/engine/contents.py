@@ -12,7 +12,7 @@ def table_contents(table: pa.Table) -> str:
     """Names, types, metadata and every bit of the values count. How the table is cut into chunks does not."""
     metadata = sorted((table.schema.metadata or {}).items())
     digest = hashlib.sha256(repr((len(table), metadata)).encode())
-    for name, values in zip(table.column_names, table.columns, strict=True):
+    for name, values in zip(table.schema.names, table.columns, strict=True):
         kind = values.type
         digest.update(f"{name!r} {kind} {values.null_count}".encode())
         if pa.types.is_string(kind):

@@ -68,7 +68,7 @@ def observe(kind: MapKind, inputs: Mapping[str, Any]) -> pa.Table:
     if not _has_inputs(kind, inputs):
         raise CannotRun(f"needs {next(name for name, required in wanted.items() if required and name not in inputs)}")
     table = observer(kind)(**{name: inputs[name] for name in wanted if name in inputs})
-    if not isinstance(table, pa.Table) or "t_s" not in table.column_names:
+    if not isinstance(table, pa.Table) or "t_s" not in table.schema.names:
         raise PluginError(f"`observe` of the map kind {kind.name} returned no pyarrow Table with a column t_s.")
     return table
 

@@ -89,8 +89,9 @@ class Execution:
         of_stages = [message for result in self.stages for message in result.warnings]
         return list(dict.fromkeys(self.fact_warnings + of_stages))
 
-    @property
+    @functools.cached_property
     def findings(self) -> dict[str, pa.Table]:
+        """To be asked for only once all the stages have run."""
         return {name: found for table in self.tables.values() for name, found in findings_of(table).items()}
 
     @property
@@ -100,7 +101,7 @@ class Execution:
 
     @property
     def north(self) -> North:
-        if self.track is None or "x_m" not in self.track.column_names:
+        if self.track is None or "x_m" not in self.track.schema.names:
             return "none"
         return next(filter(None, map(north_of, reversed(self.tables.values()))), "none")
 
@@ -250,8 +251,8 @@ def _reuse_or_run(task: Task, fingerprint: str, identity: str, inputs: Inputs, c
             if time.perf_counter() - began > _WORTH_SAVING_S:
                 cache.flush()
     status, kept = ("ok", table) if notes["skipped"] is None else ("skipped", None)
-    result = StageResult(task, fingerprint, status, kept, notes["skipped"], tuple(notes["warnings"]), reused)
-    return replace(result, seconds=time.perf_counter() - began, doubts=_doubts(notes), contents=notes.get("contents"))
+    said, seconds = (notes["skipped"], tuple(notes["warnings"])), time.perf_counter() - began
+    return StageResult(task, fingerprint, status, kept, *said, reused, seconds, _doubts(notes), notes.get("contents"))
 
 
 def _run(task: Task, identity: str, inputs: Inputs) -> tuple[pa.Table, dict[str, Any]]:

@@ -47,7 +47,7 @@ class Stage:
         """
         if not isinstance(table, pa.Table):
             raise PluginError(f"it returned {type(table).__name__}, not a pyarrow Table.")
-        given = dict(zip(table.column_names, table.columns, strict=True))
+        given = dict(zip(table.schema.names, table.columns, strict=True))
         for name in given:
             if name not in self._columns:
                 raise PluginError(f"it returned an {unknown('column', name, self._columns)}")
@@ -99,17 +99,16 @@ class _Column:
     def _check_numbers(self, values: pa.ChunkedArray) -> None:
         """In NumPy, where a call on a short column costs a fraction of what it does in Arrow."""
         numbers = (values.drop_null() if values.null_count else values).to_numpy()
-
-        def require(holds: NDArray[np.bool_], fault: str) -> None:
-            if np.count_nonzero(holds) < len(holds):
-                self._refuse(values, int(np.flatnonzero(values.is_valid())[holds.argmin()]), fault)
-
         if self.is_floating:
-            require(np.isfinite(numbers), "which is not a finite number")
+            self._require(values, np.isfinite(numbers), "which is not a finite number")
         if self.minimum:
-            require(numbers >= float(self.minimum), f"below {self.minimum}")
+            self._require(values, numbers >= float(self.minimum), f"below {self.minimum}")
         if self.ascending:
-            require(numbers[:-1] <= numbers[1:], "above the next, in a column that must ascend")
+            self._require(values, numbers[:-1] <= numbers[1:], "above the next, in a column that must ascend")
+
+    def _require(self, values: pa.ChunkedArray, holds: NDArray[np.bool_], fault: str) -> None:
+        if np.count_nonzero(holds) < len(holds):
+            self._refuse(values, int(np.flatnonzero(values.is_valid())[holds.argmin()]), fault)
 
     def _refuse(self, values: pa.ChunkedArray, row: int, fault: str) -> None:
         raise PluginError(f"it returned {self.name} = {values[row].as_py()!r} in row {row}, {fault}.")

@@ -15,7 +15,7 @@ def distance_error_pct(track: pa.Table, truth: Truth) -> float | None:
     length_m, reference = column(track, "length_m"), truth.reference
     if truth.distance_m:
         return float(100 * (length_m.sum() / truth.distance_m - 1))
-    if reference is None or "walked" not in reference.column_names or not len(track):
+    if reference is None or "walked" not in reference.schema.names or not len(track):
         return None
     t_s = column(reference, "t_s")
     true_m = np.hypot(np.diff(column(reference, "x_m")), np.diff(column(reference, "y_m")))

@@ -31,7 +31,7 @@ def truth_for(
     if truth.reference is None or not dossier.reference_in_degrees:
         own_origin = dossier.origin_from_fixes or (found_origin and not dossier.located)
         return truth, placed and not own_origin
-    if north == "none" and "x_m" in track.column_names and len(track) and not _is_turned(dossier, weighed_fixes):
+    if north == "none" and "x_m" in track.schema.names and len(track) and not _is_turned(dossier, weighed_fixes):
         truth = replace(truth, reference=_turned_onto(track, truth.reference))
     return truth, bool(found_origin or (placed and dossier.frame_origin))
 

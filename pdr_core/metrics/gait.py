@@ -15,7 +15,7 @@ def gait_metrics(track: pa.Table, duration_s: float) -> dict[str, float]:
     if walking_s > 0:
         metrics["cadence_per_min"] = 60 * float(stepped[1:].sum()) / walking_s
         metrics["speed_mps"] = float(length_m[1:].sum()) / walking_s
-    if "x_m" in track.column_names and len(track):
+    if "x_m" in track.schema.names and len(track):
         x_m, y_m = column(track, "x_m"), column(track, "y_m")
         metrics["return_error_m"] = float(np.hypot(x_m[-1] - x_m[0], y_m[-1] - y_m[0]))
     return metrics

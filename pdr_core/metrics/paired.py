@@ -184,11 +184,11 @@ def movement(recording: str, before: pa.Table, after: pa.Table, trust: tuple[str
     """None if the two tracks, and the verdicts on them, are the same."""
     t_s = np.union1d(column(before, "t_s"), column(after, "t_s"))
     mean_m = max_m = None
-    if all(len(track) and "x_m" in track.column_names for track in (before, after)):
+    if all(len(track) and "x_m" in track.schema.names for track in (before, after)):
         apart_m = np.abs(positions_at(after, t_s) - positions_at(before, t_s))
         mean_m, max_m = float(apart_m.mean()), float(apart_m.max())
     other_floor_pct = 0.0
-    if all(len(track) and "floor" in track.column_names for track in (before, after)):
+    if all(len(track) and "floor" in track.schema.names for track in (before, after)):
         other_floor_pct = float(100 * np.mean(_floors_at(before, t_s) != _floors_at(after, t_s)))
     was_m, now_m = column(before, "length_m"), column(after, "length_m")
     distance_m, steps = float(now_m.sum() - was_m.sum()), int((now_m > 0).sum() - (was_m > 0).sum())

@@ -99,7 +99,7 @@ def gather_evidence(
 
     `trust` is the run's verdict on its own track, if it gave one.
     """
-    evidence, length_m = Evidence(has_positions="x_m" in track.column_names), column(track, "length_m")
+    evidence, length_m = Evidence(has_positions="x_m" in track.schema.names), column(track, "length_m")
     values, steps, distance_m = evidence.values, track.filter(length_m > 0), float(length_m.sum())
     values["steps"], values["distance_m"] = [len(steps)], [distance_m]
     if truth.steps:
@@ -120,7 +120,7 @@ def gather_evidence(
         values["false_steps_per_min"] = [60 * len(steps) / duration_s]
         return evidence
     for label, true in (("pattern", truth.pattern), ("carry", truth.carry)):
-        if true and label in steps.column_names:
+        if true and label in steps.schema.names:
             found = [name or "unknown" for name in steps[label].to_pylist()]
             values[f"{label}_accuracy_pct"] = [100 * found.count(true) / max(len(found), 1)]
             if label == "pattern":

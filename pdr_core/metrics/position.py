@@ -42,13 +42,13 @@ def turned_to_fit(track: pa.Table, reference: pa.Table, located: bool) -> pa.Tab
     pivot = true[0] if located else found[0]
     turn = np.exp(1j * np.angle(np.vdot(found - pivot, true - true[0])))
     path = pivot + turn * (column(track, "x_m") + 1j * column(track, "y_m") - pivot)
-    outdated = [name for name in ("heading_deg", *_COVARIANCE) if name in track.column_names]
+    outdated = [name for name in ("heading_deg", *_COVARIANCE) if name in track.schema.names]
     return with_columns(track.drop_columns(outdated), x_m=path.real, y_m=path.imag)
 
 
 def position_errors(track: pa.Table, reference: pa.Table, located: bool) -> PositionErrors | None:
     """A track that is not `located` has an origin of its own, so it is first moved onto the first reference point."""
-    if len(reference) < 2 or not len(track) or "x_m" not in track.column_names:
+    if len(reference) < 2 or not len(track) or "x_m" not in track.schema.names:
         return None
     t_s, when_s = column(track, "t_s"), column(reference, "t_s")
     true = column(reference, "x_m") + 1j * column(reference, "y_m")
@@ -57,7 +57,7 @@ def position_errors(track: pa.Table, reference: pa.Table, located: bool) -> Posi
     true = true - true[0]
     turn = np.exp(1j * np.angle(np.vdot(found, true)))
     floor_right = None
-    if "floor" in track.column_names and "floor" in reference.column_names:
+    if "floor" in track.schema.names and "floor" in reference.schema.names:
         nearest = np.rint(np.interp(when_s, t_s, np.arange(len(t_s)))).astype(int)
         floor_right = (column(track, "floor")[nearest] == column(reference, "floor"))[1:]
     path_m = float(np.abs(np.diff(true)).sum())

@@ -9,7 +9,7 @@ from pdr_core.model.columns import column, with_columns
 
 def scored_points(track: pa.Table, reference: pa.Table, located: bool) -> pa.Table:
     """The reference, with the track's place and errors at each point if it has any."""
-    points = reference.select([name for name in ("t_s", "x_m", "y_m", "floor") if name in reference.column_names])
+    points = reference.select([name for name in ("t_s", "x_m", "y_m", "floor") if name in reference.schema.names])
     errors = position_errors(track, reference, located)
     if errors is None:
         return points

@@ -121,7 +121,7 @@ def _holes(coverage: Coverage, held_s: Floats) -> Iterator[Doubt]:
 
 
 def _ride_spans(track: pa.Table) -> Floats:
-    if "pattern" not in track.column_names:
+    if "pattern" not in track.schema.names:
         return np.zeros((0, 2))
     rows = _runs(column(track, "pattern") == "riding")
     # A lone row tells of the time since the row before it.
@@ -167,7 +167,7 @@ def _speed(track: pa.Table) -> Iterator[Doubt]:
 
 def _overlong_steps(track: pa.Table) -> Iterator[Doubt]:
     """As a wrong height, fit or plugin gives. Only a track that tells walking from running is judged."""
-    if "pattern" not in track.column_names:
+    if "pattern" not in track.schema.names:
         return
     length_m = column(track, "length_m")
     length_m = length_m[(length_m > 0) & (column(track, "pattern") == "forward")]
@@ -209,7 +209,7 @@ def _unsteered(track: pa.Table, coverage: Coverage, held: bool) -> Iterator[Doub
     if "gyr" in coverage.sensors or held or not column(track, "length_m").any():
         return
     advice = "Record with the gyroscope switched on"
-    if "x_m" not in track.column_names:
+    if "x_m" not in track.schema.names:
         if "mag" not in coverage.sensors:
             reason = "With no gyroscope and no magnetometer, the steps have no direction and there is no track."
             yield Doubt("gyroscope", reason, f"{advice}. The steps and the distance hold without it.")

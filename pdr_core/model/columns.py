@@ -78,7 +78,7 @@ def with_columns(table: pa.Table, **columns: Any) -> pa.Table:
         table: Any Arrow table.
         **columns: Arrays by column name, each with a value for every row.
     """
-    merged = dict(zip(table.column_names, table.columns, strict=True)) | columns
+    merged = dict(zip(table.schema.names, table.columns, strict=True)) | columns
     return pa.table(merged, metadata=table.schema.metadata)
 
 

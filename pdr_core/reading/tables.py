@@ -79,7 +79,7 @@ def _parquet(member: Member) -> Sheet:
     def load() -> pa.Table:
         try:
             with member.open() as stream:
-                table = pq.ParquetFile(stream).read(use_threads=False)
+                table = pq.ParquetFile(stream, metadata=file.metadata, pre_buffer=False).read(use_threads=False)
             table.validate(full=True)
         except (pa.ArrowException, OSError, ValueError) as error:
             raise _damaged("Parquet file", error) from error

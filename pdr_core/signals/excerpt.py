@@ -44,7 +44,7 @@ def values_at(stream: Stream, t_s: Floats) -> Floats:
     """Interpolated linearly, for times of any shape. The last axis is the sensor's."""
     after = _after(stream, t_s)
     before_s, after_s = stream.t_s[after - 1], stream.t_s[after]
-    share = np.clip((t_s - before_s) / (after_s - before_s), 0, 1)[..., None]
+    share = np.minimum(np.maximum((t_s - before_s) / (after_s - before_s), 0), 1)[..., None]
     before = stream.values.take(after - 1, axis=0)
     return before + share * (stream.values.take(after, axis=0) - before)
 
@@ -56,7 +56,7 @@ def is_read(stream: Stream, t_s: Floats) -> NDArray[np.bool_]:
 
 
 def _after(stream: Stream, t_s: Floats) -> NDArray[np.intp]:
-    return np.clip(np.searchsorted(stream.t_s, t_s), 1, len(stream) - 1)
+    return stream.t_s[1:-1].searchsorted(t_s) + 1
 
 
 def _unbroken(samples: Samples) -> tuple[Floats, Floats]:

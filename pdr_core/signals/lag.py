@@ -100,7 +100,9 @@ def _correlation_energy(first: _Spectrum, second: _Spectrum, highest_hz: float) 
     band = slice(round(highest_hz * _SPECTRUM_SIZE / RATE_HZ))
     cross = first[:, :, None, band].conj() * second[:, None, :, band]
     analytic = np.fft.ifft(cross.reshape(-1, cross.shape[-1]), _SPECTRUM_SIZE)
-    energy = (analytic.real**2 + analytic.imag**2).sum(axis=0)
+    parts = analytic.view(np.float32)
+    squares = np.einsum("ij,ij->j", parts, parts)
+    energy = squares[::2] + squares[1::2]
     return np.concatenate([energy[-_REACH:], energy[: _REACH + 1]], dtype=np.float64)
 
 

@@ -65,18 +65,18 @@ def gravity_misfit(acc: Floats, gyr: Floats) -> Floats:
     blocks, _, samples = force.shape
     # The axes are senses, blocks, device axes, the force's axes, fixed axes, and samples.
     fixed = _attitudes(_SENSES[:, None, None, None] * rates)[:, :, :, None] * force[:, None, :, None]
-    paths, trend = fixed.reshape(-1, samples).cumsum(axis=1).cumsum(axis=1), _cubics(samples)
-    paths -= paths @ trend @ trend.T
-    terms = paths.reshape(len(_SENSES), blocks, 9, -1)
+    terms = (fixed.reshape(-1, samples) @ _strays(samples)).reshape(len(_SENSES), blocks, 9, -1)
     moments = terms @ terms.transpose(0, 1, 3, 2) * (_INTERVAL_S**4 / samples)
     squares_m2 = np.einsum("ki,kbij,kj->kb", _UNDONE, moments[_SENSE], _UNDONE)
     return _over_blocks(np.log(np.maximum(squares_m2, 0) + _LEAST_PATH_M2))
 
 
-@functools.cache
-def _cubics(samples: int) -> Floats:
-    """An orthonormal basis of the paths that a steady walk can take."""
-    return np.linalg.qr(np.vander(np.linspace(-1, 1, samples), _PATH_DEGREE + 1))[0]
+@functools.lru_cache(maxsize=8)
+def _strays(samples: int) -> Floats:
+    """A matrix from accelerations to how far their path strays from any that a steady walk can take."""
+    trend = np.linalg.qr(np.vander(np.linspace(-1, 1, samples), _PATH_DEGREE + 1))[0]
+    paths = np.eye(samples).cumsum(axis=1).cumsum(axis=1)
+    return paths - paths @ trend @ trend.T
 
 
 def field_misfit(mag: Floats, gyr: Floats, read: NDArray[np.bool_]) -> Floats:

@@ -15,7 +15,7 @@ BRIDGED_S = 0.5
 
 
 def norms(values: Floats) -> Floats:
-    return np.sqrt(np.einsum("ij,ij->i", values, values))
+    return np.sqrt(np.square(values) @ np.ones(values.shape[1]))
 
 
 def any_axis(holds: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -40,9 +40,9 @@ def mean_interval_s(t_s: Floats) -> float:
 
 def holes(stream: Stream, end_s: float, longer_than_s: float) -> Floats:
     """Start and end of each stretch of 0 to `end_s` with no sample, with shape (n, 2). A slow sensor's pace is none."""
-    edges = np.concatenate([[0], np.clip(stream.t_s, 0, end_s), [end_s]])
-    steps = np.diff(edges)
-    found = np.flatnonzero(steps > longer_than_s)
+    edges = np.concatenate([[0], np.minimum(np.maximum(stream.t_s, 0), end_s), [end_s]])
+    steps = edges[1:] - edges[:-1]
+    (found,) = (steps > longer_than_s).nonzero()
     if not len(found):
         return np.empty((0, 2))
     found = found[steps[found] > 3 / stream.rate_hz]

@@ -1,8 +1,10 @@
 """Files by key, in a folder or on S3. A file appears whole or not at all."""
 
 import contextlib
+import contextvars
 import functools
 import importlib.util
+import itertools
 import os
 import secrets
 from collections.abc import Iterator
@@ -19,8 +21,10 @@ from pdr_core.storage.bucket import Bucket
 
 PARTIAL = ".partial"
 """The ending of a file that is still being written, or whose writer died."""
-_BUFFER_BYTES = 1 << 18
+_BUFFER_BYTES = 1 << 15
 """Parquet is written in many small pieces."""
+_FEW_ROWS = 300
+_unsynced = contextvars.ContextVar[set[str]]("unsynced")
 
 
 class DamagedFile(StorageError):
@@ -88,8 +92,24 @@ class Store:
                     self._files.delete_file(partial)
                 raise
             if durable and self.is_local:
-                for folder in Path(key).parents:
-                    _sync(self.location(str(folder)))
+                folders = itertools.accumulate(key.split("/")[:-1], "{}/{}".format)
+                with self.syncing_once():
+                    _unsynced.get().update(map(self.location, ["", *folders]))
+
+    @contextlib.contextmanager
+    def syncing_once(self) -> Iterator[None]:
+        """Files that are made within this are durable only at its end, when each of their folders is synced once."""
+        if _unsynced.get(None) is not None:
+            yield
+            return
+        token = _unsynced.set(folders := set[str]())
+        try:
+            yield
+        finally:
+            _unsynced.reset(token)
+        with self._explained("write to"):
+            for folder in sorted(folders, reverse=True):
+                _sync(folder)
 
     def open(self, key: str) -> pa.NativeFile:
         with self._explained("read"):
@@ -103,13 +123,14 @@ class Store:
             return stream.read_at(size if length is None else length, offset) if offset < size else b""
 
     def write_table(self, key: str, table: pa.Table, durable: bool = True) -> None:
-        floats = [field.name for field in table.schema if pa.types.is_floating(field.type)]
+        # On a small table most of the work is setting up: zstd takes longest over that, and any coding takes some.
+        is_coded = durable or table.num_rows > _FEW_ROWS
+        floats = is_coded and [field.name for field in table.schema if pa.types.is_floating(field.type)]
         with self.create(key, durable) as stream:
             pq.write_table(
                 table,
                 stream,
-                # LZ4 sets up far faster, which is most of the work on a stage's small table.
-                compression="zstd" if durable else "lz4",
+                compression="zstd" if durable else "lz4" if is_coded else "none",
                 use_dictionary=False,
                 use_byte_stream_split=floats,
                 write_statistics=False,
@@ -120,7 +141,9 @@ class Store:
         with self.open(key) as stream, self._explained("read"):
             content = stream.read_buffer()
         try:
-            return pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True).read(use_threads=False)
+            return pq.ParquetFile(pa.BufferReader(content), pre_buffer=False, page_checksum_verification=True).read(
+                use_threads=False
+            )
         except (OSError, pa.ArrowException) as error:
             raise DamagedFile(f"{key} is damaged in the store ({error}). Ingest the file again.") from None
 

@@ -93,7 +93,10 @@ def ingest_item(
         with as_one_file(item.path) as file:
             options = {name: text for name, text in vars(item.options).items() if text is not None}
             given = Given(intake, checksum(file), options, item.facts.recording)
-            with _once_identified(archive, given, walker) as (connection, found, version_of):
+            with (
+                _once_identified(archive, given, walker) as (connection, found, version_of),
+                archive.store.syncing_once(),
+            ):
                 digest = found or version_of or intake.reading.digest
                 known = hold(connection, digest)
                 if known is None and digest != intake.reading.digest:

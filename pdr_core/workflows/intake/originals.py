@@ -33,7 +33,7 @@ def keep_original(store: Store, samples_digest: str, file: Path, sha256: str) ->
     name = safe_name(file.name)
     key = layout.original_key(samples_digest, sha256, name)
     # Lost samples are mended by ingesting the kept original itself.
-    if file.resolve() != Path(store.location(key)).resolve():
+    if not (store.is_local and store.exists(key) and file.samefile(store.location(key))):
         with file.open("rb") as content, store.create(key) as stream:
             shutil.copyfileobj(content, stream, 1 << 20)
     return {"sha256": sha256, "name": name, "key": key, "bytes": file.stat().st_size}

@@ -12,20 +12,23 @@ T = TypeVar("T")
 
 def replace_file(path: Path, content: bytes | Callable[[Path], object]) -> Path:
     """`content` is the bytes, or a function that writes them to the path that it is given."""
-    if path.is_dir():
-        raise UsageError(f"{path} is a folder. Name a file.")
     write = content if callable(content) else lambda target: target.write_bytes(content)
-    # A device, a pipe or a link, such as /dev/stdout, must be written to and not replaced.
-    if path.is_symlink() or (path.exists() and not path.is_file()):
+    if not os.path.lexists(path):
+        if not path.parent.is_dir():
+            path.parent.mkdir(parents=True, exist_ok=True)
+    elif path.is_dir():
+        raise UsageError(f"{path} is a folder. Name a file.")
+    elif path.is_symlink() or not path.is_file():
+        # A device, a pipe or a link, such as /dev/stdout, must be written to and not replaced.
         write(path)
         return path
-    path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name[:40]}.{os.getpid()}")
     try:
         write(partial)
         partial.replace(path)
-    finally:
+    except BaseException:
         partial.unlink(missing_ok=True)
+        raise
     return path
 
 

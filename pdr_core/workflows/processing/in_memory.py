@@ -128,6 +128,6 @@ def _given_table(name: str, table: pa.Table) -> pa.Table:
 def _samples_of(source: pa.Table | Samples) -> Samples:
     if isinstance(source, Mapping):
         return source
-    if missing := [name for name in ("t_s", *SENSOR_COLUMNS["acc"]) if name not in source.column_names]:
+    if missing := [name for name in ("t_s", *SENSOR_COLUMNS["acc"]) if name not in source.schema.names]:
         raise InputError(f"the table has no column {missing[0]}. Give it the plain table's names and units.")
     return samples_from_table(source)

@@ -31,7 +31,7 @@ def truth_of_stored(
 def _with_found_origin(track: pa.Table, weighed: pa.Table | None, dossier: Dossier) -> pa.Table:
     """The catalog holds no mark of an origin that satellites gave, but the track's degrees show where it is."""
     used = weighed is not None and SATELLITES in weighed["kind"].filter(weighed["used"]).to_pylist()
-    if not used or dossier.frame_origin or "latitude" not in track.column_names:
+    if not used or dossier.frame_origin or "latitude" not in track.schema.names:
         return track
     first = track.slice(0, 1).to_pylist()[0]
     latitude, longitude = to_degrees(-np.array([[first["x_m"], first["y_m"]]]), (first["latitude"], first["longitude"]))

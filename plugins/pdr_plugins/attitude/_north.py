@@ -180,8 +180,8 @@ def _first_iron(epochs: _Epochs, model: NorthModel) -> Floats:
     weights, sigma = np.ones(len(turned)), _FIRST_IRON_FACTOR * model.hard_iron_ut
     for _ in range(2 * _PASSES):
         weighted = turned * (weights / (_CAUCHY_SCALE * model.disturbance_ut) ** 2)[:, None, None]
-        normal = np.einsum("nij,nik->jk", weighted, turned) + np.eye(3) / sigma**2
-        iron = np.linalg.solve(normal, np.einsum("nij,ni->j", weighted, changed))
+        normal = weighted.reshape(-1, 3).T @ turned.reshape(-1, 3) + np.eye(3) / sigma**2
+        iron = np.linalg.solve(normal, changed.ravel() @ weighted.reshape(-1, 3))
         weights = _cauchy_weights(changed - turned @ iron, model)
         sigma = _iron_sigma_ut(iron, model)
     return iron

@@ -45,7 +45,7 @@ def activities(velocity: pa.Table) -> NDArray[Any]:
     still, on_foot, askew, riding = (column(velocity, f"p_{n}") for n in ("still", "on_foot", "askew", "riding"))
     standing_share = _STANDING_ODDS * still / np.maximum(_STANDING_ODDS * still + riding, 1e-12)
     still, riding = standing_share * (still + riding), (1 - standing_share) * (still + riding)
-    on_foot = (on_foot + askew) * (1 if "heading_deg" in velocity.column_names else _NO_GYROSCOPE_ODDS)
+    on_foot = (on_foot + askew) * (1 if "heading_deg" in velocity.schema.names else _NO_GYROSCOPE_ODDS)
     chances = np.column_stack([still, on_foot, riding + _STILL_IN_RIDE * still])
     evidence = frame_s(velocity) * np.log(np.maximum(chances, np.exp(-_MOST_EVIDENCE)))
     evidence[[0, -1], _RIDING] -= _RIDE_AT_AN_END * _RIDE_COST

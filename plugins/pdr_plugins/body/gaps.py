@@ -18,7 +18,7 @@ def field_is_read(signals: pa.Table) -> Mask:
         return np.zeros(len(signals), bool)
     x, y, z = (vectors(signals, "mag") != 0).T
     read = ~column(signals, "gap") & (x | y | z)
-    return read & ~column(signals, "mag_gap") if "mag_gap" in signals.column_names else read
+    return read & ~column(signals, "mag_gap") if "mag_gap" in signals.schema.names else read
 
 
 def hold(values: Floats, known: Mask) -> Floats:

@@ -38,7 +38,7 @@ def gait_cycles(signals: pa.Table, stride: pa.Table) -> Spans:
 
 def labels_at(pattern: pa.Table | None, name: str, t_s: Floats) -> NDArray[Any]:
     """The `pattern` or the `carry` at each time, or None where the table gives none."""
-    if pattern is None or name not in pattern.column_names or not len(pattern):
+    if pattern is None or name not in pattern.schema.names or not len(pattern):
         return np.full(len(t_s), None)
     row = np.searchsorted(column(pattern, "start_s"), t_s, side="right") - 1
     return np.where((row >= 0) & (t_s <= column(pattern, "end_s")[row]), column(pattern, name)[row], np.array(None))

@@ -56,7 +56,7 @@ def with_missed_rides(track: pa.Table, fixes: Positions, longest_m: Floats, star
     largest_m = np.lib.stride_tricks.sliding_window_view(each_m, _LOOK_FIXES).max(axis=1)
     fast = moved_m - (reached_m[late] - reached_m[early]) > _FASTER_MPS * seconds
     spans = Spans.where(fast & (moved_m < _FASTEST_MPS * seconds) & (largest_m < _STEADY_SHARE * moved_m))
-    labels = column(track, "pattern") if "pattern" in track.column_names else np.full(len(track), None)
+    labels = column(track, "pattern") if "pattern" in track.schema.names else np.full(len(track), None)
     rides_s = []
     for first, last in zip(spans.first + 1, spans.stop + _LOOK_FIXES - 2, strict=True):
         span_s, far_m = fixes.t_s[[first, last]], np.abs(fixes.places[first : last + 1] - fixes.places[first]).max()
@@ -68,7 +68,7 @@ def with_missed_rides(track: pa.Table, fixes: Positions, longest_m: Floats, star
     edges_s = np.ravel(rides_s)
     track = _with_rows(track, edges_s)
     t_s, length_m, path = column(track, "t_s"), column(track, "length_m"), path_of(track)
-    labels = column(track, "pattern") if "pattern" in track.column_names else np.full(len(track), None)
+    labels = column(track, "pattern") if "pattern" in track.schema.names else np.full(len(track), None)
     riding = np.any([(t_s >= from_s - _APART_S) & (t_s <= to_s + _APART_S) for from_s, to_s in rides_s], axis=0)
     if dropped := np.count_nonzero(length_m[riding]):
         warn(

@@ -72,7 +72,7 @@ def with_doubts(conditions: Conditions, length: pa.Table, heading: pa.Table) -> 
     """With the errors beyond the usual that these stages' tables state, if they do."""
     stated: dict[CourseName, pa.Table] = {"doubt_pct": length, "doubt_deg": heading}
     for name, table in stated.items():
-        if name in table.column_names:
+        if name in table.schema.names:
             conditions = conditions.with_course(name, column(table, "t_s"), column(table, name).round())
     return conditions
 

@@ -18,7 +18,7 @@ left out, and the heading drifts from what it was at the start. A start position
 convention. The constants below are round figures from the physics.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -139,8 +139,9 @@ def _sources(track: pa.Table, start: Start, errors: StepErrors, conditions: Cond
     for carried in carries:
         parts.append((per_pct * errors.carry_scale_pct * carried, errors.lasting_s))
         parts.append((per_deg * errors.carry_heading_deg * carried, errors.lasting_s))
-    sources = [ErrorSource(np.broadcast_to(gain, t_s.shape), correlation_s=seconds) for gain, seconds in parts]
-    return tuple(replace(source, gain=errors.inflation * source.gain) for source in sources if source.gain.any())
+    inflation = np.full(len(t_s), errors.inflation)
+    sources = (ErrorSource(inflation * gain, correlation_s=seconds) for gain, seconds in parts)
+    return tuple(source for source in sources if np.count_nonzero(source.gain))
 
 
 def _drift_rad2(seconds: Floats, errors: StepErrors) -> Floats:
@@ -151,7 +152,7 @@ def _drift_rad2(seconds: Floats, errors: StepErrors) -> Floats:
 
 def _carries(track: pa.Table) -> list[Mask]:
     """The rows of each carry that has errors of its own. Those of the hand and the foot are in the other sigmas."""
-    if "carry" not in track.column_names:
+    if "carry" not in track.schema.names:
         return []
     carry = column(track, "carry")
     return [carry == name for name in sorted(set(carry) - {"hand", None})] if set(carry) != {"foot"} else []

@@ -26,7 +26,7 @@ def on_other_floors(track: pa.Table, by: int, floors: Sequence[Floor]) -> pa.Tab
         return track
     levels = levels_of(track)
     track = with_columns(track, floor=(levels + by).astype(np.int32))
-    if "z_m" in track.column_names:
+    if "z_m" in track.schema.names:
         z_m, elevations = column(track, "z_m"), {floor.level: floor.elevation_m for floor in floors}
         was_m = {level: np.median(z_m[levels == level]) for level in np.unique(levels).tolist()}
         known = [(m, now_m - m) for level, m in was_m.items() if (now_m := elevations.get(level + by)) is not None]

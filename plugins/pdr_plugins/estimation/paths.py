@@ -21,19 +21,19 @@ _SHORTEST_STEP_M = 1e-3
 
 def path_of(track: pa.Table) -> ComplexXY:
     """Each row's position in metres, as east + i·north."""
-    if "x_m" not in track.column_names:
+    if "x_m" not in track.schema.names:
         raise CannotRun("needs positions, and the track has none")
     return column(track, "x_m") + 1j * column(track, "y_m")
 
 
 def levels_of(track: pa.Table, default: int = 0) -> Indices:
     """Each row's floor, or `default` if the track has none."""
-    return column(track, "floor").astype(np.intp) if "floor" in track.column_names else np.full(len(track), default)
+    return column(track, "floor").astype(np.intp) if "floor" in track.schema.names else np.full(len(track), default)
 
 
 def riding_moves(track: pa.Table) -> Mask:
     """Whether the move that ends at each row is within a ride."""
-    riding = column(track, "pattern") == "riding" if "pattern" in track.column_names else np.zeros(len(track), bool)
+    riding = column(track, "pattern") == "riding" if "pattern" in track.schema.names else np.zeros(len(track), bool)
     return np.append(False, riding[1:] & riding[:-1])
 
 
@@ -66,7 +66,7 @@ def with_path(track: pa.Table, path: ComplexXY, turn_rad: Floats, covariance: Fl
     `covariance` has the `COVARIANCE` columns. Without it the track's own, if any, stays.
     """
     columns = {"x_m": path.real, "y_m": path.imag}
-    if "heading_deg" in track.column_names:
+    if "heading_deg" in track.schema.names:
         heading_deg = column(track, "heading_deg")
         columns["heading_deg"] = pa.array(wrap_deg(heading_deg - np.degrees(turn_rad)), mask=np.isnan(heading_deg))
     if covariance is not None:

@@ -22,7 +22,7 @@ _RIVALS = 50
 def longest_moves_m(track: pa.Table, model: ErrorModel) -> Floats:
     """The most that the measured part of each move can truly be."""
     cadence_hz = 1 / np.maximum(np.diff(model.t_s, prepend=-np.inf), 1e-3)
-    if "pattern" in track.column_names:
+    if "pattern" in track.schema.names:
         cadence_hz[column(track, "pattern") == "running"] = _CADENCES_HZ[-1]
     longest_m = np.interp(cadence_hz, _CADENCES_HZ, _LONGEST_STEPS_M) * (column(track, "length_m") > 0)
     return np.maximum(longest_m, _LEAST_STRETCH * np.abs(model.moves))

@@ -150,7 +150,7 @@ def travel(
     to_facing = np.array([_TO_FACING.get(label, 1) for label in patterns])
     weight = _STEP_WEIGHT * np.array([_PATTERN_WEIGHTS.get(label, 1.0) for label in patterns])
     network = None
-    if velocity is not None and "heading_deg" in velocity.column_names and parameters.network_weight:
+    if velocity is not None and "heading_deg" in velocity.schema.names and parameters.network_weight:
         network = network_arrows(velocity, stride) * to_facing
     opinions = Opinions(arrows * to_facing, axes * to_facing**2, weight, network, parameters.network_weight)
     paused = np.append(True, column(stride, "start_s")[1:] - column(stride, "end_s")[:-1] > _PAUSE_S)

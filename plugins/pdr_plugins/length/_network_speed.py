@@ -56,7 +56,7 @@ def weighed_with_network(
     ratio = np.where(level, np.log(nearby(network_m) / nearby(length_m)), 0.0)
     ratio = np.clip(ratio, -_LARGEST_RATIO, _LARGEST_RATIO)
     network_sigma = np.hypot(_NEW_WALKER_SIGMA, nearby(stated) / nearby(np.ones(len(level))))
-    network_sigma *= 1 if "heading_deg" in velocity.column_names else _NO_GYROSCOPE_FACTOR
+    network_sigma *= 1 if "heading_deg" in velocity.schema.names else _NO_GYROSCOPE_FACTOR
     share = sigma**2 / (sigma**2 + network_sigma**2)
     return length_m * np.exp(share * ratio), ratio
 

@@ -132,7 +132,7 @@ def magnetic_graph(
         if len(matches) == len(closed):
             break
     if matches:
-        covariance = graph.covariance() + model.start_m2 * ISOTROPIC if COVARIANCE[0] in track.column_names else None
+        covariance = graph.covariance() + model.start_m2 * ISOTROPIC if COVARIANCE[0] in track.schema.names else None
         track = corrected(track, graph.path, graph.error.imag, covariance)
     return with_findings(track, closures=closures_table(trail, matches))
 

@@ -25,7 +25,7 @@ def connectors_at(track: pa.Table, levels: Indices, rows: Indices, plans: Mappin
     `rows` are those at which the walker arrives at a new position, and `levels` has the floor of every row.
     """
     connectors: list[Shape | None] = [None] * len(rows)
-    if "z_m" not in track.column_names:
+    if "z_m" not in track.schema.names:
         return connectors
     z_m, walked_m = column(track, "z_m"), travelled_m(path_of(track)[rows])
     arrived_m, left_m = z_m[rows], z_m[np.append(rows[1:] - 1, -1)]

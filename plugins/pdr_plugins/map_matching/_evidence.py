@@ -10,7 +10,7 @@ from pdr_core.plugin import BuildingMaps, End, Floor, MapQuery, Plan, Start, col
 from pdr_plugins.estimation.carried import with_missed_rides, with_rows_where_unseen
 from pdr_plugins.estimation.conditions import carried_by
 from pdr_plugins.estimation.error_model import ErrorModel, error_model_of, with_covariance
-from pdr_plugins.estimation.evidence.fixes import given_positions, loop_of
+from pdr_plugins.estimation.evidence.fixes import given_positions, loop_of, start_position
 from pdr_plugins.estimation.evidence.learned_maps import floors_apart, map_positions
 from pdr_plugins.estimation.evidence.positions import Positions
 from pdr_plugins.estimation.evidence.satellites import frozen
@@ -75,7 +75,10 @@ class Placement:
         return self._turned or self.fused.finds_north
 
     def add_given(self, end: End | None, fixes: pa.Table | None) -> None:
-        self.on_floor |= (fixes is not None and "floor" in fixes.column_names) or bool(end and end.floor is not None)
+        if end is None and fixes is None:
+            self._add(start_position(self.start))
+            return
+        self.on_floor |= (fixes is not None and "floor" in fixes.schema.names) or bool(end and end.floor is not None)
         self._add(given_positions(self.model_of(self._measured), self.start, end, fixes))
 
     def add_satellites(self, fixes: Positions, plans: Mapping[int, Plan]) -> None:
@@ -97,7 +100,7 @@ class Placement:
         if not (end and end.loop and (not self.start.located or end.x_m is not None)):
             return
         track = self.fused.track
-        if COVARIANCE[0] not in track.column_names:
+        if COVARIANCE[0] not in track.schema.names:
             track = with_covariance(track, self.start, *carried_by(track, self._north))
         if can_close(track, self.start.t_s):
             self.loop, self._fused = True, None

@@ -82,7 +82,7 @@ class Matcher:
         """`levels` has the floor of each row, or `OUTDOORS`. The walk ends where it was at `loop_s`."""
         rows, standing_at = stations(model.path)
         route = route_of(model, rows, levels, positions, connectors_at(track, levels, rows, self.plans))
-        known = [column(track, name)[rows] for name in COVARIANCE if name in track.column_names]
+        known = [column(track, name)[rows] for name in COVARIANCE if name in track.schema.names]
         covariance = np.column_stack(known) if known else np.zeros((len(rows), 3))
         path, turn_rad = route.path.copy(), np.zeros(len(rows))
         nearness = 1 - apart_m(route.levels != OUTDOORS, travelled_m(route.path)) / _APPROACH_M

@@ -37,8 +37,10 @@ _KERNEL_CUTOFF = 6.0
 
 _GOLDEN_STRIDE = 0.6180339887
 """Steps of this share of a cloud spread evenly over it, however many are taken."""
-_NOISE_ROWS = 65_521
-"""Of a table of normal draws, which is quicker to read than to draw anew. Rows that repeat lie far apart in a cloud."""
+_PARTICLES_AT_ONCE = 4096
+"""So many fit the processor's cache."""
+_NOISE_ROWS = 65_536
+"""Of a table of normal draws, which is quicker to read than to draw anew."""
 
 
 class Cloud(NamedTuple):
@@ -83,30 +85,34 @@ def advance(
     cloud: Cloud, parent: NDArray[np.int32], leg: Leg, costs: Costs, rng: np.random.Generator
 ) -> tuple[Cloud, float]:
     """The children of these parents after a leg, and the share of them that stayed on open ground."""
-    count, offsets, shares = len(parent), leg.offsets, leg.shares
-    drawn = np.empty((count, 4), np.complex64)
-    drawn[:, 0], drawn[:, 1], drawn[:, 2:] = cloud.bias.take(parent), cloud.wander.take(parent), _noise(count, rng)
-    bias, wander, error, jitter = (drawn.view(np.float32) @ _transition(leg)).view(np.complex64).T.copy()
-    factor = _exp(bias + wander)
-    # What the two states do not take up of the leg's error is the steps' own noise.
-    stray = factor * complex(offsets[-1]) * (error - bias - wander) + jitter
-    step_m, ends, leg_costs = (
-        abs(offsets[0]) / shares[0] / len(offsets),
-        np.empty(count, complex),
-        np.empty(count, np.float32),
-    )
-    clear = _walk_leg(cloud.place, parent, factor, stray, offsets, shares, step_m, leg.space, costs, ends, leg_costs)
+    count, offsets, shares, transition = len(parent), leg.offsets, leg.shares, _transition(leg)
+    moved = Cloud(*(np.empty(count, values.dtype) for values in cloud[:-1]), parent)
+    scale, step_m, clear = np.empty(count, np.float32), abs(offsets[0]) / shares[0] / len(offsets), 0
+    for first in range(0, count, _PARTICLES_AT_ONCE):
+        block = slice(first, first + _PARTICLES_AT_ONCE)
+        own = parent[block]
+        drawn = np.empty((len(own), 4), np.complex64)
+        drawn[:, 0], drawn[:, 1], drawn[:, 2:] = cloud.bias.take(own), cloud.wander.take(own), _noise(len(own), rng)
+        bias, wander, error, jitter = (drawn.view(np.float32) @ transition).view(np.complex64).T
+        moved.bias[block], moved.wander[block], scale[block] = bias, wander, error.real
+        lasting = moved.bias[block] + moved.wander[block]
+        factor = _exp(lasting)
+        # What the two states do not take up of the leg's error is the steps' own noise.
+        stray = factor * complex(offsets[-1]) * (error - lasting) + jitter
+        places = cloud.place.take(own, out=moved.place[block], mode="clip")
+        clear += _walk_leg(places, factor, stray, offsets, shares, step_m, leg.space, costs, moved.cost[block])
     kept = (1 - _TEMPER) * (cloud.cost.take(parent) - cloud.cost.min())
     weights = 1 / (1 + kept + kept * kept / 2)  # Near enough to exp(-kept), and quicker.
-    lost = leg_costs / (1 + leg_costs)
+    lost = moved.cost / (1 + moved.cost)
     credit = _SCALE_CREDIT * (weights @ lost / weights.sum() - lost.min())
-    return Cloud(ends, bias.copy(), wander.copy(), kept + leg_costs - credit * error.real, parent), clear / count
+    moved.cost[:] += kept - credit * scale
+    return moved, clear / count
 
 
 def _noise(count: int, rng: np.random.Generator) -> NDArray[np.complex64]:
     """Two complex normals for each particle: the table's rows, from a random one on."""
-    first = rng.integers(_NOISE_ROWS)
-    return _noise_table().take(np.arange(first, first + count), axis=0, mode="wrap")
+    first = int(rng.random() * (_NOISE_ROWS - count))
+    return _noise_table()[first : first + count]
 
 
 @functools.cache
@@ -141,7 +147,6 @@ def _exp(error: NDArray[np.complex64]) -> NDArray[np.complex64]:
 @kernel
 def _walk_leg(
     places: ComplexXY,
-    parent: NDArray[np.int32],
     factor: NDArray[np.complex64],
     stray: NDArray[np.complex64],
     offsets: ComplexXY,
@@ -149,13 +154,12 @@ def _walk_leg(
     step_m: float,
     space: Space,
     costs: Costs,
-    ends: ComplexXY,
     leg_costs: NDArray[np.float32],
 ) -> int:
-    """Fill `ends` and `leg_costs` for each child, and give how many stayed on open ground."""
+    """Move the `places` along the leg, fill in their `leg_costs`, and give how many stayed on open ground."""
     clear = 0
-    for i in range(len(parent)):
-        here = source = places[parent[i]]
+    for i in range(len(places)):
+        here = source = places[i]
         room_m, cost, met = clearance_m(space, here), 0.0, 0
         for j in range(len(offsets)):
             # source + factor · offset + share · stray, which as complex products is slow to compile and to run.
@@ -172,7 +176,7 @@ def _walk_leg(
             cost += costs.inside * min(depth_m, _DEEP_M)
             here = there
         clear += met == 0 and room_m > 0
-        ends[i], leg_costs[i] = here, step_m * cost + costs.wall * met
+        places[i], leg_costs[i] = here, step_m * cost + costs.wall * met
     return clear
 
 

@@ -118,7 +118,7 @@ def particle_filter(
 
 
 def _on_stairs(track: pa.Table, rows: Indices) -> Mask:
-    if "z_m" not in track.column_names:
+    if "z_m" not in track.schema.names:
         return np.zeros(len(rows), bool)
     z_m = column(track, "z_m")
     return np.abs(moving_mean(z_m[rows] - z_m[np.maximum(rows - 1, 0)], 1, _RISE_STEPS)) > _RISE_M

@@ -89,8 +89,9 @@ def smoother(
     sky, earth = None, origin
     if gnss is not None and parameters.satellites and oriented and (earth := origin or first_good_fix(gnss)):
         sky = satellite_fixes(gnss, earth, column(track, "t_s"))
-    if sky and "x_m" not in track.column_names:
+    if sky and "x_m" not in track.schema.names:
         track, north = steered(track, sky[sky.used], start), True
+    path_of(track)  # A track with no positions is skipped for that reason, before any other.
     placement = Placement(track, start, parameters, north, oriented)
     placement.add_given(end, fixes)
     # With nothing else to say where (0, 0) is, the satellites' own frame serves until the end.

@@ -47,18 +47,12 @@ def smooth_states(
     spreads[..., d] = -np.where(read, readings, 0)
     _filter(belief, np.empty_like(belief), moves, added, sees, spreads, variances)
     gains = spreads / variances[..., None]
-    # Backwards, each adjoint is linear in the next. Its last entry is 1, and stands for the innovations.
-    back = moves.transpose(0, 2, 1)
-    for r in reversed(range(m)):
-        back = back - sees[:, r, :, None] * (gains[:, r, None] @ back)
-    adjoints = np.zeros((n + 1, d + 1))
-    adjoints[0, d] = 1
-    _add_previous(np.ascontiguousarray(back[::-1]), adjoints)
-    states = added[:n] * adjoints[:0:-1]
-    states[0, :d] += mean
-    _add_previous(moves, states)
+    # An adjoint's last entry is 1, so that the same product takes off the gain and adds the innovation.
+    states = np.zeros((n + 1, d + 1))
+    states[n, d] = 1
+    _smooth(moves, added, sees, gains, np.append(mean, 0.0), states)
     misfit = np.log(2 * np.pi * variances[read]).sum() + (gains[..., d] * spreads[..., d]).sum()
-    return states[:, :d].copy(), -float(misfit) / 2
+    return states[:n, :d].copy(), -float(misfit) / 2
 
 
 @kernel
@@ -103,10 +97,22 @@ def _move_transposed(moves: Floats, k: int, matrix: Floats, out: Floats) -> None
 
 
 @kernel
-def _add_previous(matrices: Floats, rows: Floats) -> None:
-    """`rows[k + 1] += matrices[k] @ rows[k]`, for each k in turn."""
-    n, size = rows.shape
-    for k in range(n - 1):
+def _smooth(moves: Floats, added: Floats, sees: Floats, gains: Floats, mean: Floats, states: Floats) -> None:
+    """Fill `states` with the adjoints backwards, and turn those into the states forwards."""
+    n, m, size = sees.shape
+    for k in range(n - 1, -1, -1):
         for i in range(size):
             for j in range(size):
-                rows[k + 1, i] += matrices[k, i, j] * rows[k, j]
+                states[k, j] += moves[k, i, j] * states[k + 1, i]
+        for r in range(m - 1, -1, -1):
+            correction = 0.0
+            for i in range(size):
+                correction += gains[k, r, i] * states[k, i]
+            for i in range(size):
+                states[k, i] -= sees[k, r, i] * correction
+    for k in range(n):
+        for i in range(size):
+            expected = 0.0 if k else mean[i]
+            for j in range(size if k else 0):
+                expected += moves[k - 1, i, j] * states[k - 1, j]
+            states[k, i] = expected + added[k, i] * states[k, i]

@@ -29,6 +29,11 @@ _CUTOFF_HZ = 8.0
 WINDOW_S = _SIZE / RATE_HZ
 _TAPER = np.hanning(_SIZE + 2)[1:-1] ** 0.5
 _WEIGHTS = _TAPER**2 / (_TAPER**2).sum()
+_COMPLEX_WEIGHTS = _WEIGHTS.astype(complex)
+_PHASES = np.outer(np.arange(_SIZE), np.arange(_SIZE + 1)) * np.pi / _SIZE
+_SPECTRUM = np.hstack([np.cos(_PHASES), np.sin(_PHASES)]) * _TAPER[:, None] / _SIZE
+"""From a window to the real and then the imaginary parts of its tapered spectrum. At this size it beats the FFT."""
+_OVERLAP = np.correlate(_TAPER, _TAPER, "full")[_SIZE - 1 :]
 _BAND_BINS = np.array([1, 3, 4, 5, 6, 8, 11, 15, 21])
 """The edges of the spectrum's bands, in cycles a window: 0.4 to 8 Hz."""
 _STRIDE_LAGS = slice(14, 42)
@@ -104,7 +109,10 @@ def _acc_features(acc: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     across = _unit(np.cross(up, np.eye(3)[np.abs(up).argmin(axis=1)]))
     plane = across + 1j * np.cross(up, across)
     moved = acc - mean[:, None]
-    rise, sway = (moved @ up[:, :, None])[..., 0], (moved @ plane[:, :, None])[..., 0]
+    rise, sway = (
+        (moved @ up[:, :, None])[..., 0],
+        (moved @ plane.view(np.float64).reshape(-1, 3, 2)).view(complex)[..., 0],
+    )
     norm = np.sqrt(np.einsum("nij,nij->ni", acc, acc))
     bounce, screen, facing = _centred(norm), plane[:, 2], up[:, 2]
     halves = _unit(_HALVES @ acc)
@@ -162,7 +170,7 @@ def _unit(vectors: Floats) -> Floats:
 
 
 def _mean(x: _Signal) -> _Signal:
-    return x @ _WEIGHTS
+    return x.dot(_COMPLEX_WEIGHTS if x.dtype.kind == "c" else _WEIGHTS)
 
 
 def _centred(x: _Signal) -> _Signal:
@@ -170,7 +178,7 @@ def _centred(x: _Signal) -> _Signal:
 
 
 def _squares(x: Floats | ComplexXY) -> Floats:
-    return (x * x.conj()).real if x.dtype.kind == "c" else x.real * x.real
+    return x.real * x.real + x.imag * x.imag if x.dtype.kind == "c" else x.real * x.real
 
 
 def _rms(x: Floats | ComplexXY) -> Floats:
@@ -193,8 +201,8 @@ def _derivative(x: _Signal) -> _Signal:
 def _power(x: Floats | ComplexXY) -> Floats:
     """Padded to twice the length, so that its transform is the autocorrelation."""
     parts = (x.real, x.imag) if np.iscomplexobj(x) else (x.real,)
-    spectra = [np.fft.rfft(part * _TAPER, 2 * _SIZE) for part in parts]
-    return functools.reduce(np.add, map(_squares, spectra)) / _SIZE**2
+    squares = functools.reduce(np.add, [np.square(np.ascontiguousarray(part) @ _SPECTRUM) for part in parts])
+    return squares[:, : _SIZE + 1] + squares[:, _SIZE + 1 :]
 
 
 def _log_band_powers(power: Floats) -> Floats:
@@ -204,8 +212,7 @@ def _log_band_powers(power: Floats) -> Floats:
 def _rhythm(powers: list[Floats]) -> Floats:
     """The stride's length in time; how alike strides are; and for each signal how alike strides and steps are."""
     lagged = np.fft.irfft(np.array(powers))[..., :_SIZE]
-    overlap = np.correlate(_TAPER, _TAPER, "full")[_SIZE - 1 :]
-    alike = lagged / (lagged[..., :1] + 1e-5) * (overlap[0] / overlap) ** _OVERLAP_POWER
+    alike = lagged / (lagged[..., :1] + 1e-5) * (_OVERLAP[0] / _OVERLAP) ** _OVERLAP_POWER
     overall = alike.mean(axis=0)[:, _STRIDE_LAGS]
     # A soft choice of the lag, so that a tie between two does not make the features jump.
     choice = np.exp(_LAG_SHARPNESS * (overall - overall.max(axis=1, keepdims=True)))
@@ -242,8 +249,8 @@ def _in_time(x: ComplexXY, beats: list[Floats], effort: bool = False) -> list[Co
     """Where the motion points at each of these beats, and then at its own greatest effort."""
     if effort:
         beats = [*beats, _standardised(_centred(_squares(x)))]
-    weighted, size = x * _WEIGHTS, _rms(x)
-    return [np.einsum("ij,ij->i", weighted, beat) / size for beat in beats]
+    weighted = (np.stack(beats, axis=1) * _WEIGHTS) @ x.view(np.float64).reshape(*x.shape, 2)
+    return list(weighted.view(complex)[..., 0].T / _rms(x))
 
 
 def _products(arrows: list[ComplexXY]) -> tuple[Floats, Floats]:

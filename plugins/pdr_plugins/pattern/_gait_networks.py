@@ -30,7 +30,8 @@ _SIMULATED_SHARE = 0.5
 
 def log_probabilities(weights: Weights, network: str, windows: Windows) -> Floats:
     """For each window and label, the mean of the verdicts on the walk and on its mirror image."""
-    plain, mirrored = (predict(weights, network, _features(network, windows, side)) for side in (False, True))
+    both = np.concatenate([_features(network, windows, side) for side in (False, True)])
+    plain, mirrored = predict(weights, network, both).reshape(2, len(windows.t_s), -1)
     return (plain + (mirrored if network == CARRY_NETWORK else mirrored[:, _MIRRORED])) / 2
 
 
@@ -53,7 +54,7 @@ def train_networks(examples: Sequence[TrainingExample]) -> Weights:
 
 def _features(network: str, windows: Windows, mirrored: bool) -> Floats:
     parts = [windows.acc_only, windows.with_gyr] if network == GYR_NETWORK and windows.with_gyr else [windows.acc_only]
-    return np.column_stack([x for even, odd in parts for x in (even, -odd if mirrored else odd)])
+    return np.concatenate([x for even, odd in parts for x in (even, -odd if mirrored else odd)], axis=1)
 
 
 def _shares(examples: Sequence[TrainingExample], labels: Indices) -> Floats:

@@ -26,9 +26,11 @@ _PARTS = ("mean", "scale", "hidden", "hidden_bias", "out", "out_bias")
 def predict(weights: Weights, name: str, features: Floats) -> Floats:
     """The logarithm of each class's probability, for each row of features."""
     mean, scale, hidden, hidden_bias, out, out_bias = (weights[f"{name}_{part}"] for part in _PARTS)
-    blocks = np.array_split(features, len(features) // _ROWS_AT_ONCE + 1)
-    active = (np.maximum(np.clip((rows - mean) / scale, -_CLIP, _CLIP) @ hidden + hidden_bias, 0) for rows in blocks)
-    scores = np.concatenate([units @ out + out_bias for units in active])
+    scores = np.empty((len(features), len(out_bias)))
+    for first in range(0, len(features), _ROWS_AT_ONCE):
+        x = (features[first : first + _ROWS_AT_ONCE].astype(np.float32) - mean) / scale
+        active = np.maximum(np.minimum(np.maximum(x, -_CLIP), _CLIP) @ hidden + hidden_bias, 0)
+        scores[first : first + _ROWS_AT_ONCE] = active @ out + out_bias
     return scores - np.logaddexp.reduce(scores, axis=1, keepdims=True)
 
 

@@ -58,7 +58,7 @@ def assemble_track(
     if travel_deg is not None and len(stride):
         columns["heading_deg"] = hold(headings, stepping)
     for name in ("pattern", "carry"):
-        if pattern is not None and name in pattern.column_names:
+        if pattern is not None and name in pattern.schema.names:
             labels: NDArray[Any] = labels_at(pattern, name, t_s)
             if name == "pattern":
                 # A stop's row at the very edge of a ride serves as the ride's own.
@@ -86,7 +86,7 @@ def _rows(start_s: Floats, end_s: Floats, duration_s: float) -> tuple[Floats, In
 
 def _ride_edges_s(pattern: pa.Table | None, t_s: Floats, step: Indices) -> Floats:
     """Times just inside both ends of each ride. One that falls in a step is left out, as the stop's row is close by."""
-    if pattern is None or "pattern" not in pattern.column_names:
+    if pattern is None or "pattern" not in pattern.schema.names:
         return np.empty(0)
     rides = Spans.where(column(pattern, "pattern") == "riding")
     if not len(rides):

@@ -45,7 +45,7 @@ def dead_reckoning(
     patterns = step_labels(pattern, "pattern", stride)
     travel_deg = None
     if heading is not None:
-        facing = column(heading, "facing") if "facing" in heading.column_names else False
+        facing = column(heading, "facing") if "facing" in heading.schema.names else False
         travel_deg = column(heading, "heading_deg") + facing * np.array(
             [_FROM_FACING_DEG.get(p, 0.0) for p in patterns]
         )

@@ -46,7 +46,7 @@ def integrated(
     spans = {"start_s": np.append(0, edges_s[changes[1:]]), "end_s": np.append(edges_s[changes[1:]], duration_s)}
     pattern = pa.table(spans | {"pattern": pa.array(doing[changes], pa.string())})
 
-    has_heading = "heading_deg" in velocity.column_names
+    has_heading = "heading_deg" in velocity.schema.names
     rates = column(velocity, "speed_mps") * (direction(column(velocity, "heading_deg")) if has_heading else 1)
     moves = integral(velocity, rates, end_s) - integral(velocity, rates, start_s)
     track = assemble_track(

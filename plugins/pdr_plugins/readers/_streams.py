@@ -67,7 +67,8 @@ def is_gravity_alone(stream: Stream, unsteady_pct: float = 2) -> bool:
     values = values[np.isfinite(values).all(axis=1) & values.any(axis=1)]
     if len(values) < 2:
         return False
-    low, high = np.percentile(np.linalg.norm(values, axis=1), [unsteady_pct / 2, 100 - unsteady_pct / 2])
+    norms, share = np.sort(np.linalg.norm(values, axis=1)), unsteady_pct / 200
+    low, high = np.interp([share, 1 - share], np.arange(len(norms)) / (len(norms) - 1), norms)
     steady = any(abs(low / size - 1) < 0.01 for size in (1, GRAVITY_MPS2)) and high - low < 0.002 * high
     return bool(steady and high - low < 0.1 * np.ptp(values, axis=0).max())
 

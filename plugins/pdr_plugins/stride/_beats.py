@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from pdr_core.plugin import Floats, kernel
 from pdr_plugins.numerics.spans import Indices, Mask
@@ -84,7 +83,8 @@ def fill_missed(beats_s: Floats, longest_s: float) -> Floats:
     if len(beats_s) < 9:
         return beats_s
     intervals = np.diff(beats_s)
-    nearby = np.sort(sliding_window_view(np.pad(intervals, 4, mode="reflect"), 9), axis=1)
+    mirrored = np.concatenate([intervals[4:0:-1], intervals, intervals[-2:-6:-1]])
+    nearby = np.sort(mirrored[np.arange(len(intervals))[:, None] + np.arange(9)], axis=1)
     even = nearby[:, 5] < _EVEN_RATIO * nearby[:, 1]
     missed = even & (np.abs(intervals / nearby[:, 2:6].mean(axis=1) - 2) < _MISS_TOLERANCE) & (intervals < longest_s)
     return np.sort(np.concatenate([beats_s, (beats_s[1:] - intervals / 2)[missed]]))

@@ -14,6 +14,7 @@ import numpy as np
 from pdr_core.plugin import Floats
 from pdr_plugins.body.acceleration import GRAVITY_MPS2
 from pdr_plugins.numerics.angles import angle_between_rad
+from pdr_plugins.numerics.filters import median
 from pdr_plugins.numerics.spans import Mask, Spans
 from pdr_plugins.numerics.viterbi import best_runs
 from pdr_plugins.stride._repetition import LAG_S
@@ -75,7 +76,7 @@ class Motion:
 
 def step_runs(beats_s: Floats, motion: Motion, shortest_step_s: float, posture_deg: float) -> list[tuple[Floats, bool]]:
     """The runs of beats that look like steps, and whether each is sure to be a walk: it repeats, or bounces clearly."""
-    around_s = np.r_[2 * beats_s[0] - beats_s[1], beats_s, 2 * beats_s[-1] - beats_s[-2]]
+    around_s = np.concatenate([[2 * beats_s[0] - beats_s[1]], beats_s, [2 * beats_s[-1] - beats_s[-2]]])
     step_s = (around_s[2:] - around_s[:-2]) / 2
     likeness, upright = _likeness(around_s, step_s, motion, shortest_step_s, posture_deg)
     repeats, rises = np.maximum(motion.repetition(beats_s, 2 * step_s), 0), motion.rise(beats_s)
@@ -84,9 +85,9 @@ def step_runs(beats_s: Floats, motion: Motion, shortest_step_s: float, posture_d
         return bool(
             repeats[run].sum() > _SURE_REPETITION
             or (
-                np.median(rises[run]) > _SURE_RISE_MPS2
-                and np.median(upright[run]) > _SURE_UPRIGHT
-                and _RUNNING_STEP_S < np.median(step_s[run]) < SLOW_STEP_S
+                median(rises[run]) > _SURE_RISE_MPS2
+                and median(upright[run]) > _SURE_UPRIGHT
+                and _RUNNING_STEP_S < median(step_s[run]) < SLOW_STEP_S
             )
         )
 
@@ -110,8 +111,8 @@ def _walked(beats_s: Floats, likeness: Floats) -> Mask:
     for run in Spans.where(steps).slices():
         own = pace[run.start : run.stop - 1]
         if len(own) >= _SETTLED_STEPS:
-            before = np.abs(pace[: run.start][::-1] - np.median(own[:_SETTLED_STEPS])) < _PACE_CHANGE
-            after = np.abs(pace[run.stop - 1 :] - np.median(own[-_SETTLED_STEPS:])) < _PACE_CHANGE
+            before = np.abs(pace[: run.start][::-1] - median(own[:_SETTLED_STEPS])) < _PACE_CHANGE
+            after = np.abs(pace[run.stop - 1 :] - median(own[-_SETTLED_STEPS:])) < _PACE_CHANGE
             steps[run.start - np.cumprod(before).sum() : run.stop + np.cumprod(after).sum()] = True
     return steps
 
@@ -126,10 +127,12 @@ def _likeness(
     at = np.round(around_s * motion.rate).astype(np.intp).clip(0, len(motion.acc) - 1)
     acc, bounce, jolts = (values[at[0] : at[-1] + 1] for values in (motion.acc, motion.bounce, motion.jolts))
     strides = Spans(at[:-2] - at[0], at[2:] - at[0] + 1)
-    sigma_mps2 = np.maximum(np.linalg.norm(strides.std(acc), axis=1), 1e-6)
-    upright, hard = strides.std(bounce) / sigma_mps2, strides.std(jolts) > _JOLT_SHARE * sigma_mps2
-
-    up = np.pad(strides.mean(acc), ((1, 1), (0, 0)), mode="edge")
+    signals = np.column_stack([acc, bounce, jolts])
+    means = strides.mean(signals)
+    variances = np.maximum(strides.mean(signals**2) - means**2, 0)
+    sigma_mps2 = np.maximum(np.sqrt(variances[:, :3].sum(axis=1)), 1e-6)
+    upright, hard = np.sqrt(variances[:, 3]) / sigma_mps2, np.sqrt(variances[:, 4]) > _JOLT_SHARE * sigma_mps2
+    up = means[:, :3].take(np.arange(-1, len(means) + 1), axis=0, mode="clip")
     tilted_rad = angle_between_rad(up[:-2], up[2:])
     lively = (step_s < _RUNNING_STEP_S) | (hard & (sigma_mps2 > VIGOROUS_MPS2))
     allowed_deg = posture_deg * np.where(lively, _LIVELY_TILT_FACTOR, 1.0)

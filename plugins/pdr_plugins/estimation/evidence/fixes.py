@@ -31,24 +31,38 @@ _SCATTER_RATIO, _NOTABLE_M = 2.0, 0.5
 _MEDIAN_CHI2 = 1.386
 """With two degrees of freedom."""
 
+_Row = tuple[Any, Any, Any, Any]
+"""A position's kind, time, place and sigma."""
+
 
 def held_at(t_s: float, place: complex) -> Positions:
     """A start that nothing can outvote."""
     return Positions(np.array(["start"]), np.array([t_s]), np.array([place]), np.array([FIX_M]), firm=True)
 
 
+def start_position(start: Start) -> Positions:
+    """`given_positions` for a walk with neither an end nor fixes, which needs no error model."""
+    return _in_order([_start_row(start)] if start.located else [])
+
+
+def _start_row(start: Start) -> _Row:
+    return "start", start.t_s, complex(start.x_m, start.y_m), FIX_M
+
+
 def given_positions(model: ErrorModel, start: Start, end: End | None, fixes: pa.Table | None) -> Positions:
     """The start can be outvoted only by two others or more."""
-    first, rows = complex(start.x_m, start.y_m), list[tuple[Any, Any, Any, Any]]()
-    if start.located:
-        rows.append(("start", start.t_s, first, FIX_M))
+    first, rows = complex(start.x_m, start.y_m), [_start_row(start)] if start.located else []
     if fixes is not None and len(found := _fixes(model, fixes)):
         rows += zip(found.kinds, found.t_s, found.places, found.sigma_m, strict=True)
     if end and end.x_m is not None and end.y_m is not None:
         rows.append(("end", model.t_s[-1], complex(end.x_m, end.y_m), FIX_M))
     elif end and end.loop and start.located:
         rows.append(("end", model.t_s[-1], first, FIX_M))
-    rows.sort(key=lambda row: row[1])
+    return _in_order(rows)
+
+
+def _in_order(rows: list[_Row]) -> Positions:
+    rows = sorted(rows, key=lambda row: row[1])
     kinds, t_s, places, sigma_m = (np.array([row[k] for row in rows]) for k in range(4))
     return Positions(kinds, t_s, places, sigma_m, firm=len(rows) < 3)
 
@@ -60,7 +74,7 @@ def loop_of(model: ErrorModel, start: Start) -> Closures:
 
 def _fixes(model: ErrorModel, table: pa.Table) -> Positions:
     t_s, sigma_m = column(table, "t_s"), np.full(len(table), FIX_M)
-    if "accuracy_m" in table.column_names:
+    if "accuracy_m" in table.schema.names:
         sigma_m = np.fmax(column(table, "accuracy_m").astype(float) / RADIUS_68_SIGMAS, FIX_M)
     fixes = Positions(np.full(len(t_s), "fix"), t_s, path_of(table), sigma_m)
     if (stray := (t_s > model.t_s[-1] + _STRAY_S) | (t_s < model.t_s[0] - _STRAY_S)).any():

@@ -21,7 +21,7 @@ def map_positions(kind: MapKind, found: pa.Table) -> Positions:
     found = found.sort_by("t_s")
     t_s, sigma_m = column(found, "t_s").astype(float), np.maximum(column(found, "sigma_m"), _FINEST_M)
     of_map = 0.0
-    if "map_sigma_m" in found.column_names and len(found):
+    if "map_sigma_m" in found.schema.names and len(found):
         of_map = min(float(np.median((np.nan_to_num(column(found, "map_sigma_m")) / sigma_m) ** 2)), _MOST_OF_MAP)
     parts = ((_LASTING_SHARE * (1 - of_map), kind.correlation_s), (of_map, _MAP_ERROR_S))
     lasting = tuple((share, seconds) for share, seconds in parts if share > 0 and seconds > 0)
