@@ -16,6 +16,10 @@ from pdr_core.storage.ownership import sign_store
 from pdr_core.storage.tokens import hold_token
 from pdr_schema.tables import subjects, uploads
 
+# To build a statement takes longer than to run it, so those of every upload are built once.
+_ADD = sa.insert(uploads).returning(uploads.c.id)
+_CHANGE = sa.update(uploads).where(uploads.c.id == sa.bindparam("upload_id")).values(changed_at=sa.func.now())
+
 
 class Staging:
     """An upload while its files arrive. Made by `staging`."""
@@ -56,8 +60,7 @@ class Staging:
                 subject_id = hold_token(connection, token_id)
             else:
                 subject_id = named.find_or_add(connection, subjects, subject) if subject else None
-            added = sa.insert(uploads).values(**row, subject_id=subject_id).returning(uploads.c.id)
-            upload_id: int = connection.execute(added).scalar_one()
+            upload_id: int = connection.execute(_ADD, row | {"subject_id": subject_id}).scalar_one()
             # A commit that seems to fail may have happened, so from here on the files stay.
             self.is_offered = True
         return upload_id
@@ -89,6 +92,11 @@ def load_upload(connection: sa.Connection, condition: sa.ColumnElement[bool]) ->
 
 def update_uploads(connection: sa.Connection, condition: sa.ColumnElement[bool], **columns: Any) -> None:
     connection.execute(sa.update(uploads).where(condition).values(**columns, changed_at=sa.func.now()))
+
+
+def change_upload(connection: sa.Connection, upload_id: int, **columns: Any) -> None:
+    """Like `update_uploads`, for one."""
+    connection.execute(_CHANGE, {"upload_id": upload_id, **columns})
 
 
 def delete_uploads(archive: Archive, condition: sa.ColumnElement[bool]) -> None:

@@ -8,7 +8,7 @@ import httpx
 
 from pdr_core.errors import StorageError
 from pdr_core.storage.archive import Archive
-from pdr_core.workflows.intake.uploads import has_untried_uploads
+from pdr_core.workflows.intake.uploads import count_untried
 from pdr_pipelines.airflow_setup import USER
 from pdr_pipelines.broker import NO_WORKER, broker_problems
 from pdr_pipelines.tuning import DAGS, INGEST, PROCESS, REPROCESS
@@ -16,6 +16,8 @@ from pdr_pipelines.tuning import DAGS, INGEST, PROCESS, REPROCESS
 _PARTS = {"metadatabase": "database", "scheduler": "scheduler", "dag_processor": "DAG processor"}
 _PAUSED = {dag: f"the DAG {dag} is paused" for dag in (INGEST, PROCESS)}
 """No upload gets a result without these. Pausing another is a choice."""
+_BACKLOG = 50
+"""So many uploads are worth the start of another task."""
 
 FOR_THE_OPERATOR = {*_PAUSED.values(), NO_WORKER}
 """Problems that will not pass by waiting for the parts to start."""
@@ -36,10 +38,11 @@ class AirflowScheduler:
     def dispatch(self, eagerly: bool) -> None:
         """Start the ingest DAG for uploads that nobody has tried, unless a run that will see them is on its way.
 
-        One that is running may have looked already, so it only counts when no upload has just come.
+        One that is running may have looked already, so it only counts when no upload has just come. Nor does it in a
+        backlog, which as many runs as the DAG allows should share.
         """
-        if has_untried_uploads(self._archive):
-            states = ["queued"] if eagerly else ["queued", "running"]
+        if untried := count_untried(self._archive):
+            states = ["queued"] if eagerly or untried >= _BACKLOG else ["queued", "running"]
             if not self._call("GET", f"/dags/{INGEST}/dagRuns", params={"state": states, "limit": 1})["dag_runs"]:
                 self._trigger(INGEST, {"for_upload": True})
 

@@ -13,24 +13,27 @@ from pdr_core.errors import PdrError, StorageError, UsageError, forward_warnings
 from pdr_core.storage.archive import Archive, open_archive
 from pdr_core.storage.entries import Selection
 from pdr_core.workflows.batch import cores
-from pdr_core.workflows.intake.uploads import ingest_uploads
+from pdr_core.workflows.intake.uploads import count_untried, ingest_uploads
 from pdr_core.workflows.learning import learn as learning
 from pdr_core.workflows.learning.schedule import due_buildings
 from pdr_core.workflows.outcome import Outcome
 from pdr_core.workflows.processing import planned
+from pdr_core.workflows.processing.run import load_plugins
 from pdr_core.workflows.upkeep import maintenance
 from pdr_pipelines import airflow_setup
 from pdr_pipelines.tasks import WRONG_CALL
 from pdr_pipelines.tuning import Tuning
 
 
-def ingest(archive: Archive, sweep: bool = True) -> bool:
-    """Whether recordings wait for a run: any at all for a `sweep`, else those that it has just made.
+def ingest(archive: Archive, sweep: bool = True, at_once: bool = False) -> bool:
+    """Whether recordings wait for a run. Unless it is a `sweep`, it asks only if it may have made one.
 
-    If so, a passing fault is left to the next sweep, and holds up none of them.
+    If so, a passing fault is left to the next sweep, and holds up none of them. `at_once` runs short recordings here.
     """
-    outcomes = ingest_uploads(archive, Tuning.from_environment().batch_s)
-    new = any(outcome.ok for outcome in outcomes) or (sweep and planned.count_new(archive) > 0)
+    if expected := at_once and count_untried(archive) > 0:
+        load_plugins()
+    outcomes = ingest_uploads(archive, Tuning.from_environment().batch_s, planned.run_at_once if at_once else None)
+    new = (sweep or expected or any(outcome.ok for outcome in outcomes)) and planned.count_new(archive) > 0
     _report(outcomes, retry=not new)
     return new
 

@@ -15,12 +15,13 @@ import psutil
 import psycopg
 import pytest
 
+from pdr_core.simulation import Stand, Walk, simulate
 from pdr_pipelines.airflow_client import AirflowScheduler
 from tests.block import write_lap
 from tests.pipelines.plugin import PLUGIN
 from tests.pushing import batches
 from tests.servers import answers, free_ports, wait_for
-from tests.walks import PDR, corner_walk, pdr_process, write_plugin, write_walk
+from tests.walks import PDR, corner_walk, pdr_process, write_plugin, write_table, write_walk
 
 pytestmark = pytest.mark.service
 
@@ -110,7 +111,14 @@ def test_an_export_uploaded_with_curl_becomes_rows_through_the_scheduler(up, tmp
     [(steps,)] = up.ask("SELECT count(*) FROM current_trajectories WHERE subject = 'ana' AND length_m > 0")
     assert steps == pytest.approx(corner_walk().truth.steps, abs=2)
     assert up.ask("SELECT format, device FROM recordings") == [("sensor-logger", "Pixel 8")]
+
+
+def test_a_long_recording_is_handed_from_one_dag_to_the_next(up, tmp_path):
+    walk = simulate([Stand(seconds=610), Walk(steps=20)], rate_hz=25)
+    upload = up.result(up.upload(write_table(tmp_path / "long.parquet", walk.table), "-F", "subject=cleo"))
+    assert upload["status"] == "done", upload
     assert {run["run_type"] for run in up.dag_runs("pdr_process")} == {"asset_triggered"}
+    pdr_process("delete", "--subject", "cleo", "--yes", env=up.environment)
 
 
 def test_it_listens_on_loopback_and_keeps_its_secrets(up):

@@ -6,7 +6,7 @@ import math
 import os
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -25,18 +25,24 @@ from pdr_core.storage.default_recipe import load_default
 from pdr_core.storage.runs import storable
 from pdr_core.storage.store import DamagedFile
 from pdr_core.storage.tokens import load_token
-from pdr_core.storage.uploads import claim, load_upload, update_uploads
+from pdr_core.storage.uploads import change_upload, claim, load_upload, update_uploads
 from pdr_core.workflows.batch import spread
 from pdr_core.workflows.intake.bundles import recordings_in
-from pdr_core.workflows.intake.ingest import ingest_item
+from pdr_core.workflows.intake.ingest import Ingested, ingest_item
 from pdr_core.workflows.intake.reading import read_fact_tables, take_in
 from pdr_core.workflows.intake.senders import Walker
 from pdr_core.workflows.intake.upload_fields import parse_fields, parse_recipe
 from pdr_core.workflows.outcome import Outcome, failure
-from pdr_schema.tables import tokens, uploads
+from pdr_schema.tables import subjects, tokens, uploads
 
 MAX_CRASHES = 3
 """A file that has taken a process down this often is taken to be the cause."""
+
+_LONGEST_FACTOR = 10
+"""Of the time for a burst, while no recording waits to be handed over. A new task takes some ten seconds to start."""
+
+FirstRun = Callable[[Archive, Ingested], bool]
+"""Tries to give a recording its run, and says whether that is settled."""
 
 
 @functools.cache
@@ -52,65 +58,76 @@ def _is_due() -> sa.ColumnElement[bool]:
     return uploads.c.status.in_(["waiting", "reading"]) | worth_retrying
 
 
-def ingest_uploads(archive: Archive, seconds: float = math.inf) -> list[Outcome]:
-    """Take the uploads that are due, oldest first, and start no further one after so many `seconds`.
+def ingest_uploads(archive: Archive, seconds: float = math.inf, first_run: FirstRun | None = None) -> list[Outcome]:
+    """Take the uploads that are due, oldest first, and start no further one so many `seconds` after a first is left.
 
-    Those that arrive meanwhile are taken too, which spares a burst many small tasks. Any number of processes, on any
-    machines, may do this at once.
+    One is left unless `first_run` settles it. Those that arrive meanwhile are taken too, which spares a burst many
+    small tasks. Any number of processes, on any machines, may do this at once.
     """
     _clear_scratch(archive)
     # Those that went wrong before come last, so that they hold up no new one.
     due = sa.select(uploads.c.folder).where(_is_due()).order_by(uploads.c.reason.is_not(None), uploads.c.id)
     outcomes: list[Outcome] = []
     seen: set[str] = set()
-    until = time.monotonic() + seconds
+    until = time.monotonic() + _LONGEST_FACTOR * seconds
     while not seen or time.monotonic() < until:
         with archive.transaction() as connection:
             folders = [folder for folder in connection.scalars(due) if folder not in seen]
         if not folders:
             break
         seen.update(folders)
-        budget = _TimeBudget(until - time.monotonic())
-        outcomes += [outcome for _, outcome in spread(archive, budget, folders, 1, _crashed, apart=True) if outcome]
+        work = _TimeBudget(seconds, until if outcomes else math.inf, first_run)
+        for _, (outcome, stop_at) in spread(archive, work, folders, 1, _crashed, apart=True):
+            outcomes += [outcome] if outcome else []
+            until = min(until, stop_at)
     return outcomes
 
 
 class _TimeBudget:
     """Its time counts from the first upload that it takes, so that even a short one gets something done."""
 
-    def __init__(self, seconds: float) -> None:
-        self._seconds, self._until = seconds, math.inf
+    def __init__(self, seconds: float, until: float, first_run: FirstRun | None) -> None:
+        self._seconds, self._until, self._first_run = seconds, until, first_run
 
-    def __call__(self, archive: Archive, folder: str) -> Outcome | None:
+    def __call__(self, archive: Archive, folder: str) -> tuple[Outcome | None, float]:
+        """Also when to stop, on the machine's monotonic clock."""
         now = time.monotonic()
-        outcome = _ingest(archive, folder) if now < self._until else None
+        outcome, ingested = _ingest(archive, folder) if now < self._until else (None, None)
         if outcome:
-            self._until = min(self._until, now + self._seconds)
-        return outcome
+            is_settled = bool(ingested and self._first_run and self._first_run(archive, ingested))
+            self._until = min(self._until, now + self._seconds * (_LONGEST_FACTOR if is_settled else 1))
+        return outcome, self._until
 
 
-def _ingest(archive: Archive, folder: str) -> Outcome | None:
-    """None if someone else has it, or has dealt with it."""
-    this = uploads.c.folder == folder
+def _ingest(archive: Archive, folder: str) -> tuple[Outcome | None, Ingested | None]:
+    """Neither, if someone else has it or has dealt with it."""
     try:
         with claim(archive, folder) as mine:
+            if not mine:
+                return None, None
             with archive.transaction() as connection:
-                row = load_upload(connection, this & _is_due()) if mine else None
-                if row is None:
-                    return None
-                update_uploads(connection, this, status="reading")
-            outcome, columns = _read(archive, row)
+                if (row := connection.execute(_begin_reading(), {"wanted": folder}).first()) is None:
+                    return None, None
+            outcome, columns, ingested = _read(archive, row)
             with archive.transaction() as connection:
-                update_uploads(connection, this, **columns)
+                change_upload(connection, row.id, **columns)
             if outcome.ok:
                 archive.store.delete_folder(layout.upload_folder(folder))
-            return outcome
+            return outcome, ingested
     except Exception as error:
-        return failure(f"upload {folder}", error)
+        return failure(f"upload {folder}", error), None
 
 
-def _read(archive: Archive, row: sa.Row[Any]) -> tuple[Outcome, dict[str, Any]]:
-    """Ingest it, and give the outcome and what to change in its row."""
+@functools.cache
+def _begin_reading() -> sa.Executable:
+    """Marks an upload that is due, and gives it as `load_upload` does."""
+    subject = sa.select(subjects.c.name).where(subjects.c.id == uploads.c.subject_id).scalar_subquery()
+    marked = sa.update(uploads).where(uploads.c.folder == sa.bindparam("wanted"), _is_due())
+    return marked.values(status="reading", changed_at=sa.func.now()).returning(uploads, subject.label("subject"))
+
+
+def _read(archive: Archive, row: sa.Row[Any]) -> tuple[Outcome, dict[str, Any], Ingested | None]:
+    """Ingest it, and give the outcome, what to change in its row, and the recording if it has become one."""
     source, scratch = row.files["file"], archive.settings.home / "scratch" / row.folder
     try:
         with _fetched(archive, row, scratch) as paths:
@@ -118,7 +135,7 @@ def _read(archive: Archive, row: sa.Row[Any]) -> tuple[Outcome, dict[str, Any]]:
             tables: dict[str, Any] = {part: path for part, path in paths.items() if part != "file"}
             if row.file_count > 1 and len(groups := recordings_in(paths["file"], options)) > 1:
                 split(archive, row, groups, tables)
-                return Outcome(source), {}
+                return Outcome(source), {}, None
             walker = row.token_id and Walker(row.token_id, row.subject_id, row.replaces_id)
             item = Item(paths["file"], replace(facts, **tables), options)
             ingested = ingest_item(archive, item, *_choice(archive, row), walker)
@@ -130,10 +147,10 @@ def _read(archive: Archive, row: sa.Row[Any]) -> tuple[Outcome, dict[str, Any]]:
         if isinstance(error, DamagedFile):
             reason = "its bytes are missing from the store. Check PDR_STORE_URL on every machine, or send it again."
         columns = {"status": "waiting"} if outcome.transient else _refusal(row)
-        return replace(outcome, error=reason), columns | {"reason": storable(reason)}
+        return replace(outcome, error=reason), columns | {"reason": storable(reason)}, None
     entry, warnings = ingested.entry, [storable(message) for message in ingested.warnings]
     outcome = Outcome(source, entry.name, warnings=ingested.warnings)
-    return outcome, {"status": "processing", "reason": None, "recording_id": entry.id, "warnings": warnings}
+    return outcome, {"status": "processing", "reason": None, "recording_id": entry.id, "warnings": warnings}, ingested
 
 
 def _choice(archive: Archive, row: sa.Row[Any]) -> tuple[Choice | None, bool]:
@@ -147,8 +164,10 @@ def _choice(archive: Archive, row: sa.Row[Any]) -> tuple[Choice | None, bool]:
 
 def _senders_facts(archive: Archive, row: sa.Row[Any]) -> dict[str, str]:
     """By their names of today."""
-    with archive.transaction() as connection:
-        token = row.token_id and load_token(connection, tokens.c.id == row.token_id)
+    token = None
+    if row.token_id:
+        with archive.transaction() as connection:
+            token = load_token(connection, tokens.c.id == row.token_id)
     return {"subject": row.subject or ""} | ({"building": token.building or ""} if token else {})
 
 
@@ -179,19 +198,20 @@ def _clear_scratch(archive: Archive) -> None:
                 shutil.rmtree(left, ignore_errors=True)
 
 
-def _crashed(archive: Archive, folder: str, cause: str) -> Outcome | None:
+def _crashed(archive: Archive, folder: str, cause: str) -> tuple[Outcome | None, float]:
+    """A crash in the first run is not the upload's: it has become a recording, which now waits for a run."""
     this = uploads.c.folder == folder
     shutil.rmtree(archive.settings.home / "scratch" / folder, ignore_errors=True)
     with archive.transaction() as connection:
         if (row := load_upload(connection, this & (uploads.c.status == "reading"))) is None:
-            return None
+            return None, math.inf
         hopeless = row.crashes + 1 >= MAX_CRASHES
         columns = _refusal(row) if hopeless else {"status": "waiting", "crashes": row.crashes + 1}
         update_uploads(connection, this, reason=cause, **columns)
-    return Outcome(row.files["file"], error=cause, transient=not hopeless)
+    return Outcome(row.files["file"], error=cause, transient=not hopeless), math.inf
 
 
-def has_untried_uploads(archive: Archive) -> bool:
+def count_untried(archive: Archive) -> int:
+    untried = (uploads.c.status == "waiting") & uploads.c.reason.is_(None)
     with archive.transaction() as connection:
-        untried = (uploads.c.status == "waiting") & uploads.c.reason.is_(None)
-        return bool(connection.scalar(sa.select(sa.exists().where(untried))))
+        return connection.execute(sa.select(sa.func.count()).where(untried)).scalar_one()

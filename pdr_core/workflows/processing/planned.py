@@ -15,11 +15,13 @@ from pdr_core.engine.recipe import Choice
 from pdr_core.engine.registry import installed
 from pdr_core.engine.runner import Execution
 from pdr_core.errors import PluginError, StorageError, UsageError
+from pdr_core.model.doubts import Doubt
 from pdr_core.storage.archive import Archive, lock, try_lock
 from pdr_core.storage.entries import Entry, Selection, among, load_entries, load_entry
 from pdr_core.storage.runs import Run, storable
-from pdr_core.storage.uploads import update_uploads
+from pdr_core.storage.uploads import change_upload
 from pdr_core.workflows.batch import spread
+from pdr_core.workflows.intake.ingest import Ingested
 from pdr_core.workflows.intake.reread import find_outdated, give_up, reread
 from pdr_core.workflows.intake.uploads import MAX_CRASHES, readers_digest
 from pdr_core.workflows.outcome import Outcome, failure
@@ -38,6 +40,9 @@ MAX_BATCHES = 1000
 _PUBLISH_S = 0.03
 _TIMES_AS_FAST = 1000
 """As it was walked: the guess for a recording that has never run. See docs/performance.md."""
+_SHORT_S = 600
+"""A longer recording would hold up the uploads behind it."""
+_AWAITING = sa.select(uploads.c.id).filter_by(recording_id=sa.bindparam("recording"), status="processing")
 _BUSY = Outcome("another worker has it")
 _DECLINED = "this worker declined: its plugin code is not the planner's. Install the same versions on every machine."
 
@@ -119,19 +124,32 @@ def work_through(
     return outcomes
 
 
-def _awaiting(recording_id: int) -> sa.ColumnElement[bool]:
-    return (uploads.c.recording_id == recording_id) & (uploads.c.status == "processing")
+def run_at_once(archive: Archive, ingested: Ingested) -> bool:
+    """The first run of a short recording, while its samples are in memory. Only for the planner's own machine.
+
+    False if it is left to `plan_new`, as it also is by a crash.
+    """
+    entry = ingested.entry
+    if ingested.samples is None or entry.duration_s > _SHORT_S:
+        return False
+    outcome = _process(archive, (entry.id, code_of(entry.choice)), False, False, None, ingested)
+    return outcome is None or not (outcome.transient or outcome == _BUSY)
 
 
 def _load(archive: Archive, recording_id: int) -> tuple[Entry | None, Sequence[int]]:
     """The uploads that wait for it are read first, so that the entry has the facts of each of them."""
     with archive.transaction() as connection:
-        waiting = connection.scalars(sa.select(uploads.c.id).where(_awaiting(recording_id))).all()
+        waiting = connection.scalars(_AWAITING, {"recording": recording_id}).all()
         return load_entry(connection, archive.store, recording_id), waiting
 
 
 def _process(
-    archive: Archive, job: tuple[int, str], retry_failed: bool, wait: bool, began: datetime | None
+    archive: Archive,
+    job: tuple[int, str],
+    retry_failed: bool,
+    wait: bool,
+    began: datetime | None,
+    fresh: Ingested | None = None,
 ) -> Outcome | None:
     """None if there was nothing to do."""
     recording_id, code = job
@@ -148,7 +166,7 @@ def _process(
             if entry is None:
                 return None
             name = entry.name
-            outcome = _bring_up_to_date(archive, entry, code, retry_failed or bool(waiting), began)
+            outcome = _bring_up_to_date(archive, entry, code, retry_failed or bool(waiting), began, fresh)
             _settle(archive, waiting, outcome)
             return outcome
     except Exception as error:
@@ -159,21 +177,27 @@ def _process(
 
 
 def _bring_up_to_date(
-    archive: Archive, entry: Entry, code: str, retry_failed: bool, began: datetime | None
+    archive: Archive, entry: Entry, code: str, retry_failed: bool, began: datetime | None, fresh: Ingested | None
 ) -> Outcome | None:
     if code_of(entry.choice) != code:
         return Outcome(entry.name, entry.name, _DECLINED, transient=True)
-    said = []
-    with archive.transaction() as connection:
-        is_outdated = find_outdated(connection, recordings.c.id == entry.id, retry_failed)
-    if is_outdated:
+    said, samples, doubts = [], None, list[Doubt]()
+    if fresh and entry.identity == fresh.entry.identity:
+        samples, doubts = fresh.samples, list(fresh.doubts)
+    elif _is_outdated(archive, entry, retry_failed):
         said = reread(archive, entry.id, retry_failed)
         entry = _load(archive, entry.id)[0] or entry
     fingerprint = intend(entry, entry.choice).fingerprint
     if fingerprint == entry.current_fingerprint or (fingerprint in entry.failed_fingerprints and not retry_failed):
         return Outcome(entry.name, entry.name, warnings=said) if said else None
-    outcome = record(archive, entry, replace(compute(archive, entry, entry.choice), reprocessed_at=began))
+    run = compute(archive, entry, entry.choice, samples, doubts=doubts)
+    outcome = record(archive, entry, replace(run, reprocessed_at=began))
     return replace(outcome, warnings=[*said, *outcome.warnings])
+
+
+def _is_outdated(archive: Archive, entry: Entry, retry_failed: bool) -> bool:
+    with archive.transaction() as connection:
+        return bool(find_outdated(connection, recordings.c.id == entry.id, retry_failed))
 
 
 def _settle(archive: Archive, waiting: Sequence[int], outcome: Outcome | None) -> None:
@@ -181,8 +205,8 @@ def _settle(archive: Archive, waiting: Sequence[int], outcome: Outcome | None) -
     if waiting:
         status = "done" if outcome is None or outcome.ok else "processing" if outcome.transient else "failed"
         with archive.transaction() as connection:
-            reason = storable(outcome.error if outcome else None)
-            update_uploads(connection, among(uploads.c.id, waiting), status=status, reason=reason)
+            for upload_id in waiting:
+                change_upload(connection, upload_id, status=status, reason=storable(outcome.error if outcome else None))
 
 
 def _crashed(archive: Archive, job: tuple[int, str], cause: str, began: datetime | None) -> Outcome | None:

@@ -18,7 +18,7 @@ from pdr_core.engine.runner import Execution
 from pdr_core.errors import StorageError, warn
 from pdr_core.storage.archive import Archive
 from pdr_core.storage.default_recipe import choice_columns, load_default
-from pdr_core.storage.entries import Entry, Selection, among, load_entries
+from pdr_core.storage.entries import Entry, Selection, among, load_entries, load_entry
 from pdr_core.storage.runs import Run
 from pdr_core.workflows.batch import spread
 from pdr_core.workflows.intake.reread import find_outdated, reread
@@ -192,7 +192,7 @@ def process_recordings(
 
 def _load(archive: Archive, recording_id: int) -> Entry | None:
     with archive.transaction() as connection:
-        return next(iter(load_entries(connection, archive.store, recordings.c.id == recording_id)), None)
+        return load_entry(connection, archive.store, recording_id)
 
 
 def _process(

@@ -15,6 +15,8 @@ NEW_RECORDINGS = Asset("pdr_new_recordings")
 
 # Planning stays on the scheduler's machine, so that its code, not some worker's, says what is up to date.
 PLANNER = "LocalExecutor" if "LocalExecutor" in conf.get("core", "executor") else None
+# Where every task has the planner's code, a short recording is run by the task that has just read it.
+ONE_MACHINE = conf.get("core", "executor") == "LocalExecutor"
 
 
 def _options(priority: int) -> dict[str, Any]:
@@ -38,15 +40,16 @@ def ingest() -> None:
 
     @task(outlets=[NEW_RECORDINGS])
     def take_uploads(dag_run: Any = None, ti: Any = None) -> None:
-        if not run_job("ingest", sweep=ti.try_number > 1 or not (dag_run.conf or {}).get("for_upload")):
-            raise AirflowSkipException("No recording is new.")
+        sweep = ti.try_number > 1 or not (dag_run.conf or {}).get("for_upload")
+        if not run_job("ingest", sweep=sweep, at_once=ONE_MACHINE):
+            raise AirflowSkipException("No recording waits for a run.")
 
     take_uploads()
 
 
 @dag(PROCESS, schedule=[NEW_RECORDINGS], max_active_runs=2, **_options(30))
 def process() -> None:
-    """Give new recordings their first run."""
+    """Give new recordings their first run, unless the task that ingested them has."""
 
     @task(executor=PLANNER)
     def plan() -> Any:

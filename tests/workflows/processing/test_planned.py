@@ -1,15 +1,18 @@
 import os
 import signal
+import types
 
 import pytest
 
 from pdr_core.errors import PdrWarning
+from pdr_core.simulation import Walk, simulate
 from pdr_core.storage.entries import Selection
+from pdr_core.workflows.intake import uploads
 from pdr_core.workflows.intake.uploads import ingest_uploads
 from pdr_core.workflows.processing import planned
-from pdr_core.workflows.processing.planned import plan_new, plan_stale, work_through
+from pdr_core.workflows.processing.planned import plan_new, plan_stale, run_at_once, work_through
 from tests.uploading import enqueue
-from tests.walks import write_walk
+from tests.walks import write_holed_walk, write_table, write_walk
 
 
 @pytest.fixture
@@ -64,8 +67,10 @@ def test_facts_that_change_after_the_plan_are_no_reason_to_decline(three, pdr):
 def test_a_recording_that_keeps_crashing_costs_no_other_and_is_given_up(three, ask, monkeypatch, pdr):
     compute = planned.compute
 
-    def crash_on_the_first(archive, entry, choice):
-        return os.kill(os.getpid(), signal.SIGKILL) if entry.name == "walk-0" else compute(archive, entry, choice)
+    def crash_on_the_first(archive, entry, *rest, **named):
+        return (
+            os.kill(os.getpid(), signal.SIGKILL) if entry.name == "walk-0" else compute(archive, entry, *rest, **named)
+        )
 
     monkeypatch.setattr(planned, "compute", crash_on_the_first)
     [batch] = plan_new(three)
@@ -76,3 +81,51 @@ def test_a_recording_that_keeps_crashing_costs_no_other_and_is_given_up(three, a
         assert plan_new(three) == plan_stale(three, Selection()) == []
     pdr("reprocess", "--retry-failed", "--jobs", 1)
     assert ask("SELECT DISTINCT status, reason FROM uploads") == [("done", None)]
+
+
+def test_a_run_made_at_once_is_the_one_that_a_later_task_would_make(archive, tmp_path, ask, pdr):
+    enqueue(archive, write_holed_walk(tmp_path / "walk.csv"))
+    assert [outcome.ok for outcome in ingest_uploads(archive, first_run=run_at_once)] == [True]
+    assert ask("SELECT status FROM uploads") == [("done",)]
+    assert plan_new(archive) == plan_stale(archive, Selection()) == []
+    result = "SELECT t_s, x_m, y_m, (SELECT array_agg(reason) FROM doubts) FROM current_trajectories ORDER BY t_s"
+    at_once = ask(result)
+    assert at_once[0][-1]
+    pdr("delete", "--recording", "walk", "--yes")
+    enqueue(archive, tmp_path / "walk.csv")
+    ingest_uploads(archive)
+    work_through(archive, *plan_new(archive))
+    assert ask(result) == at_once
+
+
+def test_a_long_recording_and_one_that_crashes_are_left_to_the_planner(archive, tmp_path, ask, monkeypatch):
+    compute = planned.compute
+
+    def crash_on_one(archive, entry, *rest, **named):
+        return os.kill(os.getpid(), signal.SIGKILL) if entry.name == "bad" else compute(archive, entry, *rest, **named)
+
+    enqueue(archive, write_walk(tmp_path / "bad.csv", 1))
+    enqueue(archive, write_walk(tmp_path / "short.csv", 2))
+    enqueue(archive, write_table(tmp_path / "long.csv", simulate([Walk(steps=60)], rate_hz=50).table))
+    with monkeypatch.context() as patch:
+        patch.setattr(planned, "compute", crash_on_one)
+        patch.setattr(planned, "_SHORT_S", 25)
+        ingest_uploads(archive, first_run=run_at_once)
+    statuses = "SELECT status FROM uploads ORDER BY upload"
+    assert ask(statuses) == [("processing",), ("done",), ("processing",)]
+    work_through(archive, *plan_new(archive))
+    assert ask(statuses) == [("done",)] * 3
+
+
+@pytest.mark.parametrize(("is_settled", "taken"), [(True, 3), (False, 1)])
+def test_a_burst_goes_on_for_longer_while_no_recording_waits(archive, tmp_path, monkeypatch, is_settled, taken):
+    for seed in range(3):
+        enqueue(archive, write_walk(tmp_path / f"walk-{seed}.csv", seed))
+    clock = types.SimpleNamespace(now_s=0, monotonic=lambda: clock.now_s)
+    monkeypatch.setattr(uploads, "time", clock)
+
+    def slow_run(*_):
+        clock.now_s += 60
+        return is_settled
+
+    assert len(ingest_uploads(archive, 45, slow_run)) == taken
