@@ -13,6 +13,8 @@ from pdr_pipelines.airflow_setup import required
 from pdr_pipelines.tuning import Tuning
 
 _POLL_EVERY_S = 5.0
+_DISPATCH_PAUSE_S = 1.0
+"""Else a burst would ask Airflow about each of its uploads."""
 
 _log = logging.getLogger("pdr")
 
@@ -63,6 +65,7 @@ def _serve_web(archive: Archive, host: str, port: int) -> None:
         woken = scheduler.woken.wait(_POLL_EVERY_S)
         scheduler.woken.clear()
         scheduler.dispatch(eagerly=woken)
+        time.sleep(_DISPATCH_PAUSE_S)
 
     def sweep() -> None:
         time.sleep(min(_POLL_EVERY_S, tuning.inbox_quiet_s))

@@ -11,21 +11,32 @@ from pdr_core.model.names import safe_name
 from pdr_core.storage.archive import Archive
 from pdr_core.storage.recordings import holds_samples
 from pdr_core.workflows.intake.reading import Intake
-from pdr_core.workflows.intake.reread import find_outdated, reread, unsure_of_options
+from pdr_core.workflows.intake.reread import find_outdated, reader_code, reread, unsure_of_options
 from pdr_schema.tables import originals, recordings
 
 _SAME_DURATION_S = 1e-3
 _MAX_LOOKALIKES = 3
 """In a study whose walks all last equally long, one ingest must not read the whole archive again."""
 
-_SIGNS = (
+_SAME = (
     originals.c.sha256 == sa.bindparam("sha256"),
     originals.c.samples == sa.bindparam("digest"),
     recordings.c.digest == sa.bindparam("digest"),
+)
+_ALIKE = (
     recordings.c.recorded_at == sa.bindparam("moment"),
     recordings.c.duration_s.between(sa.bindparam("shortest_s"), sa.bindparam("longest_s")),
 )
-_HAS_RELATIVES = sa.select(sa.or_(*(sa.exists().where(sign) for sign in _SIGNS)))
+_READ_OTHERWISE = (originals.c.reader != sa.bindparam("reader")) | originals.c.reader_code.is_distinct_from(
+    sa.bindparam("reader_code")
+)
+"""It holds for every original that is outdated, and for few others."""
+_HAS_RELATIVES = sa.select(
+    sa.or_(
+        *(sa.exists().where(sign) for sign in _SAME),
+        *(sa.exists().where(sign, originals.c.recording_id == recordings.c.id, _READ_OTHERWISE) for sign in _ALIKE),
+    )
+)
 
 
 @dataclass(frozen=True)
@@ -42,6 +53,7 @@ def has_relatives(connection: sa.Connection, given: Given) -> bool:
     """Whether `find_recording` can find anything. Most files are new, and so cost this one query."""
     reading = given.intake.reading
     signs = {"sha256": given.sha256, "digest": reading.digest, "moment": given.intake.facts.recorded_at}
+    signs |= {"reader": reading.format, "reader_code": reader_code(reading.format)}
     duration_s = reading.repaired.duration_s
     lasting = {"shortest_s": duration_s - _SAME_DURATION_S, "longest_s": duration_s + _SAME_DURATION_S}
     return bool(connection.scalar(_HAS_RELATIVES, signs | lasting))
@@ -52,13 +64,14 @@ def find_recording(archive: Archive, given: Given) -> str | None:
     with archive.transaction() as connection:
         if found := _by_reading(connection, given):
             return found
-        lookalikes = _outdated_lookalikes(connection, given)
+        if not (lookalikes := _outdated_lookalikes(connection, given)):
+            return _by_file_alone(connection, given)
     # Another export of the same walk is recognised only once today's reader has read that one too.
     for recording_id, name in lookalikes:
         for message in reread(archive, recording_id):
             warn(f"{name} was read again. {message}")
     with archive.transaction() as connection:
-        return (lookalikes and _by_reading(connection, given)) or _by_file_alone(connection, given)
+        return _by_reading(connection, given) or _by_file_alone(connection, given)
 
 
 def _same_file(given: Given) -> sa.Select[Any]:

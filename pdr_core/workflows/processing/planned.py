@@ -19,6 +19,7 @@ from pdr_core.model.doubts import Doubt
 from pdr_core.storage.archive import Archive, lock, try_lock
 from pdr_core.storage.entries import Entry, Selection, among, load_entries, load_entry
 from pdr_core.storage.runs import Run, storable
+from pdr_core.storage.store import Store
 from pdr_core.storage.uploads import change_upload
 from pdr_core.workflows.batch import spread
 from pdr_core.workflows.intake.ingest import Ingested
@@ -136,11 +137,10 @@ def run_at_once(archive: Archive, ingested: Ingested) -> bool:
     return outcome is None or not (outcome.transient or outcome == _BUSY)
 
 
-def _load(archive: Archive, recording_id: int) -> tuple[Entry | None, Sequence[int]]:
+def _load(connection: sa.Connection, store: Store, recording_id: int) -> tuple[Entry | None, Sequence[int]]:
     """The uploads that wait for it are read first, so that the entry has the facts of each of them."""
-    with archive.transaction() as connection:
-        waiting = connection.scalars(_AWAITING, {"recording": recording_id}).all()
-        return load_entry(connection, archive.store, recording_id), waiting
+    waiting = connection.scalars(_AWAITING, {"recording": recording_id}).all()
+    return load_entry(connection, store, recording_id), waiting
 
 
 def _process(
@@ -162,17 +162,17 @@ def _process(
                 lock(turn, f"processing {recording_id}")
             elif not try_lock(turn, f"processing {recording_id}"):
                 return _BUSY
-            entry, waiting = _load(archive, recording_id)
+            entry, waiting = _load(turn, archive.store, recording_id)
             if entry is None:
                 return None
             name = entry.name
             outcome = _bring_up_to_date(archive, entry, code, retry_failed or bool(waiting), began, fresh)
-            _settle(archive, waiting, outcome)
+            _settle(turn, waiting, outcome)
             return outcome
     except Exception as error:
         outcome = failure(name, error)
-    with contextlib.suppress(StorageError):
-        _settle(archive, waiting, outcome)
+    with contextlib.suppress(StorageError), archive.transaction() as connection:
+        _settle(connection, waiting, outcome)
     return outcome
 
 
@@ -186,7 +186,8 @@ def _bring_up_to_date(
         samples, doubts = fresh.samples, list(fresh.doubts)
     elif _is_outdated(archive, entry, retry_failed):
         said = reread(archive, entry.id, retry_failed)
-        entry = _load(archive, entry.id)[0] or entry
+        with archive.transaction() as connection:
+            entry = load_entry(connection, archive.store, entry.id) or entry
     fingerprint = intend(entry, entry.choice).fingerprint
     if fingerprint == entry.current_fingerprint or (fingerprint in entry.failed_fingerprints and not retry_failed):
         return Outcome(entry.name, entry.name, warnings=said) if said else None
@@ -200,18 +201,17 @@ def _is_outdated(archive: Archive, entry: Entry, retry_failed: bool) -> bool:
         return bool(find_outdated(connection, recordings.c.id == entry.id, retry_failed))
 
 
-def _settle(archive: Archive, waiting: Sequence[int], outcome: Outcome | None) -> None:
+def _settle(connection: sa.Connection, waiting: Sequence[int], outcome: Outcome | None) -> None:
     """Tell the uploads that waited for this run."""
-    if waiting:
-        status = "done" if outcome is None or outcome.ok else "processing" if outcome.transient else "failed"
-        with archive.transaction() as connection:
-            for upload_id in waiting:
-                change_upload(connection, upload_id, status=status, reason=storable(outcome.error if outcome else None))
+    status = "done" if outcome is None or outcome.ok else "processing" if outcome.transient else "failed"
+    for upload_id in waiting:
+        change_upload(connection, upload_id, status=status, reason=storable(outcome.error if outcome else None))
 
 
 def _crashed(archive: Archive, job: tuple[int, str], cause: str, began: datetime | None) -> Outcome | None:
     """After several crashes in a row, the failure is put down to the run's fingerprint, and so is not tried again."""
-    entry, waiting = _load(archive, job[0])
+    with archive.transaction() as connection:
+        entry, waiting = _load(connection, archive.store, job[0])
     if entry is None:
         return None
     latest = sa.select(runs.c.fingerprint).filter_by(recording_id=entry.id).order_by(runs.c.id.desc())
@@ -221,5 +221,6 @@ def _crashed(archive: Archive, job: tuple[int, str], cause: str, began: datetime
     fingerprint = intend(entry, entry.choice).fingerprint if hopeless and not give_up(archive, entry.id) else None
     run = Run(entry.choice, fingerprint, Execution(error=cause), datetime.now(UTC), reprocessed_at=began)
     outcome = record(archive, entry, run)
-    _settle(archive, waiting, outcome)
+    with archive.transaction() as connection:
+        _settle(connection, waiting, outcome)
     return outcome
