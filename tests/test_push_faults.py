@@ -36,7 +36,7 @@ def make_a_recording(archive):
     """In this process, so that it is this that gets killed."""
     queue_quiet_pushes(archive, 0)
     for (folder,) in rows(archive, tables.uploads.c.folder):
-        outcome = _ingest(archive, folder)
+        outcome, _ = _ingest(archive, folder)
         assert outcome is None or outcome.ok
 
 
