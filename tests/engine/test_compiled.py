@@ -27,3 +27,18 @@ def test_of_two_workers_one_compiles_and_says_why_it_waits(tmp_path):
     done = subprocess.run([sys.executable, "-B", "batch.py"], cwd=tmp_path, env=environment, capture_output=True)
     assert sorted(done.stdout.split()) == [b"0", b"1"]
     assert done.stderr.count(b"note: compiling") == 1
+
+
+def test_a_cached_kernel_is_loaded_without_the_compiler(tmp_path):
+    (tmp_path / "loops.py").write_text(
+        "from pdr_core.plugin import kernel\n"
+        "@kernel\ndef half(x):\n    return x / 2\n"
+        "@kernel\ndef invert(values):\n    for i in range(len(values)):\n        values[i] = half(2 / values[i])\n"
+    )
+    script = (
+        "import sys, numpy, loops; values = numpy.array([4.0, 0.0]); loops.invert(values);"
+        " print(*values, 'numba.np.arraymath' in sys.modules)"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    said = [subprocess.check_output([sys.executable, "-Bc", script], cwd=tmp_path, env=environment) for _ in range(2)]
+    assert [each.split() for each in said] == [[b"0.25", b"inf", b"True"], [b"0.25", b"inf", b"False"]]

@@ -174,14 +174,14 @@ def _first_iron(epochs: _Epochs, model: NorthModel) -> Floats:
     """The offset that best explains how the field changes as the device turns, which needs no heading."""
     pairs = epochs.read[2:] & epochs.read[1:-1] & epochs.read[:-2]
     turned, changed = (epochs.axes[2:] - epochs.axes[:-2])[pairs], (epochs.field[2:] - epochs.field[:-2])[pairs]
-    iron = np.zeros(3)
+    iron: Floats = np.zeros(3)
     if not model.hard_iron_ut:
         return iron
     weights, sigma = np.ones(len(turned)), _FIRST_IRON_FACTOR * model.hard_iron_ut
     for _ in range(2 * _PASSES):
         weighted = turned * (weights / (_CAUCHY_SCALE * model.disturbance_ut) ** 2)[:, None, None]
         normal = weighted.reshape(-1, 3).T @ turned.reshape(-1, 3) + np.eye(3) / sigma**2
-        iron = np.linalg.solve(normal, changed.ravel() @ weighted.reshape(-1, 3))
+        iron = np.linalg.solve(normal, changed.ravel() @ weighted.reshape(-1, 3)).astype(np.float64)
         weights = _cauchy_weights(changed - turned @ iron, model)
         sigma = _iron_sigma_ut(iron, model)
     return iron

@@ -159,7 +159,8 @@ def _matches(trail: Trail, parameters: MagneticGraph) -> list[Match]:
         pair, way = _of_one_shape(trail.path, here, there, reach, parameters)
         here, there, mismatch = here[pair], there[pair], np.full(len(pair), np.inf)
         for stretch in _STRETCHES:
-            _lower_mismatch(trail.field, here, there, way * stretch, reach, float(parameters.field_noise_ut), mismatch)
+            pace = stretch * way.astype(np.float64)
+            _lower_mismatch(trail.field, here, there, pace, reach, float(parameters.field_noise_ut), mismatch)
         for middle in np.unique(here[mismatch <= parameters.mismatch]).tolist():
             own = slice(*here.searchsorted([middle, middle + 1]))
             matches += _unrivalled(middle, there[own], way[own], mismatch[own], parameters)

@@ -24,6 +24,8 @@ _TOUCH_CELLS, _EDGE_SAMPLES_PER_CELL = 0.3, 5
 """A cell this close to an edge is blocked. Edges are sampled densely enough for that to leave no gap."""
 _SAMPLE_EVERY_CELLS = 0.4
 """Along a ray. It is less than the thinnest wall."""
+_MOST_SAMPLES = 50_000
+"""Enough for kilometres. A longer way is a jump to a mistyped position, and must not take hours."""
 # Cells grow with the plan, but stay small enough for a door to be open until the grid would be too large to hold.
 _FINEST_M, _USUAL_CELLS, _COARSEST_M, _MOST_CELLS = 0.1, 1.5e6, 0.25, 16e6
 
@@ -111,7 +113,7 @@ def _sweep(
     for row in range(1, len(far) // columns - 1):
         for cell in range(row * columns + 1, (row + 1) * columns - 1):
             here = cell if way > 0 else len(far) - 1 - cell
-            least = np.float64(far[here])
+            least: float = np.float64(far[here])
             for k in range(4):
                 there = here - behind[k]
                 reached = far[there] + apart[k] if solid[there] == solid[here] else to_edge
@@ -120,7 +122,7 @@ def _sweep(
 
 
 @kernel
-def _cell(grid: NDArray[np.int8], east: float, north: float) -> np.int8:
+def _cell(grid: NDArray[np.int8], east: float, north: float) -> int:
     """The grid's value at a place, which is given in cells."""
     rows, columns = grid.shape
     return grid[min(max(int(north), 0), rows - 1), min(max(int(east), 0), columns - 1)]
@@ -146,8 +148,10 @@ def entries(space: Space, source: complex, target: complex) -> int:
     after = max(SURE_SHARE * UNIT_M * per_m * abs(first) - 1, 0.0)
     before = max(SURE_SHARE * UNIT_M * per_m * abs(last) - 1, 0.0)
     length, was_open, count = math.sqrt(east * east + north * north), first > 0, 0
-    for sample in range(1, int((length - after - before) / _SAMPLE_EVERY_CELLS) + 1):
-        share = (after + sample * _SAMPLE_EVERY_CELLS) / length
+    unknown = length - after - before
+    spacing = max(unknown / _MOST_SAMPLES, _SAMPLE_EVERY_CELLS)
+    for sample in range(1, int(unknown / spacing) + 1):
+        share = (after + sample * spacing) / length
         is_open = _cell(space.grid, x + share * east, y + share * north) > 0
         count, was_open = count + (was_open > is_open), is_open
     return count + (was_open > (last > 0))

@@ -86,7 +86,8 @@ def advance(
 ) -> tuple[Cloud, float]:
     """The children of these parents after a leg, and the share of them that stayed on open ground."""
     count, offsets, shares, transition = len(parent), leg.offsets, leg.shares, _transition(leg)
-    moved = Cloud(*(np.empty(count, values.dtype) for values in cloud[:-1]), parent)
+    errors = np.empty((2, count), np.complex64)
+    moved = Cloud(np.empty(count, complex), errors[0], errors[1], np.empty(count, np.float32), parent)
     scale, step_m, clear = np.empty(count, np.float32), abs(offsets[0]) / shares[0] / len(offsets), 0
     for first in range(0, count, _PARTICLES_AT_ONCE):
         block = slice(first, first + _PARTICLES_AT_ONCE)

@@ -53,6 +53,16 @@ def test_resampling_keeps_the_odds_between_two_places():
     assert weights[cloud.place.imag > 50].sum() == pytest.approx(0.1, abs=0.002)
 
 
+def test_resampling_gives_each_parent_its_share_to_within_one_child():
+    rng = np.random.default_rng(0)
+    cloud = cloud_at(0)._replace(cost=rng.exponential(3, COUNT).astype(np.float32))
+    shares = np.exp(-cloud.cost.astype(float)) / np.exp(-cloud.cost.astype(float)).sum()
+    for count in (1, 96, 3 * COUNT):
+        parents = resampled(cloud, count, rng, temper=1.0)
+        assert len(parents) == count
+        assert np.abs(np.bincount(parents, minlength=COUNT) - count * shares).max() < 1
+
+
 def test_a_straight_corridor_does_not_favour_short_steps_for_meeting_fewer_walls():
     cloud, weights = walked(cloud_at(0), 70, space_of(plan_of(corridors([-5, 120]))))
     # The credit is fitted to a mall, and overshoots in a corridor of 2 m: see the limits in docs/corrections.md.

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import shapely
 
-from pdr_plugins.map_matching._distance_field import clearances_m, passable, space_of
+from pdr_plugins.map_matching._distance_field import clearances_m, passable, space_of, walls_met
 from pdr_plugins.map_matching._elastic_band import pulled
 from pdr_plugins.map_matching._rooms import rooms_at
 from pdr_plugins.map_matching._shapes import blocked, wall_crossings
@@ -76,3 +76,9 @@ def test_a_band_reaches_its_target_except_where_a_wall_is_in_the_way():
     assert wall_crossings(plan, path) == 0
     assert np.abs(path - target)[[5, 35]].max() < 0.05
     assert 1 < path[20].imag < 1.6
+
+
+def test_a_way_counts_each_wall_that_it_enters_however_long_it_is():
+    space = space_of(plan_of(("wall", LINE([(10, -5), (10, 5)])), ("wall", (20, -5, 21, 5))))
+    sources, targets = np.array([0, 0, 0, 0, 25, 1j]), np.array([9, 11, 25, 900, 0, 1j + 1e12j])
+    assert walls_met(space, sources + 0j, targets + 0j).tolist() == [0, 1, 2, 2, 2, 0]
