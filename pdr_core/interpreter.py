@@ -1,11 +1,15 @@
 """Settings for a process that is ours alone. The Python API leaves its caller's interpreter as it is."""
 
 import atexit
+import contextlib
+import functools
 import gc
 import importlib.util
 import mmap
 import os
 import sys
+import threading
+from collections.abc import Iterator
 
 _wait_explained: mmap.mmap | None = None
 """One byte, which forked workers share."""
@@ -24,31 +28,47 @@ def tune_interpreter() -> None:
         _spare_pandas()
 
 
-class _PandasHider:
+class _Hider:
+    """Makes packages seem not to be installed, to this thread alone."""
+
+    def __init__(self, packages: tuple[str, ...]) -> None:
+        self._packages, self._thread = packages, threading.get_ident()
+
     def find_spec(self, name: str, *_: object, **__: object) -> None:
-        if name == "pandas":
+        if name in self._packages and threading.get_ident() == self._thread:
             raise ModuleNotFoundError(name)
 
 
-def _spare_pandas() -> None:
-    """pyarrow imports pandas, where that is installed, as it makes its first array. That would slow every process.
+@contextlib.contextmanager
+def sparing(*packages: str) -> Iterator[None]:
+    """Keep a library from importing packages that it only looks for, and that would slow every process.
 
-    It looks only once, and `to_pandas` still works afterwards. Someone else's plugin may hand it pandas' own types, so
-    with one installed it is left to look.
+    Someone else's plugin may need it to find them, so nothing is hidden with one installed, or in the Python API.
     """
-    if "pandas" in sys.modules or importlib.util.find_spec("pandas") is None:
+    if _wait_explained is None or _has_other_plugins():
+        yield
         return
-    from importlib.metadata import entry_points
-
-    if any(entry.module != "pdr_plugins" for entry in entry_points(group="pdr")):
-        return
-    import pyarrow as pa
-
-    sys.meta_path.insert(0, hider := _PandasHider())
+    sys.meta_path.insert(0, hider := _Hider(packages))
     try:
-        pa.array([])
+        yield
     finally:
         sys.meta_path.remove(hider)
+
+
+@functools.cache
+def _has_other_plugins() -> bool:
+    from importlib.metadata import entry_points
+
+    return any(entry.module != "pdr_plugins" for entry in entry_points(group="pdr"))
+
+
+def _spare_pandas() -> None:
+    """pyarrow looks for it once, as it makes its first array. `to_pandas` still works afterwards."""
+    if "pandas" not in sys.modules and importlib.util.find_spec("pandas") and not _has_other_plugins():
+        import pyarrow as pa
+
+        with sparing("pandas"):
+            pa.array([])
 
 
 def explain_wait(why: str) -> None:

@@ -6,15 +6,17 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 import typer
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
 from pdr_core.cli._options import Format
 from pdr_core.cli._output import print_json, print_rows, tell
 from pdr_core.engine.registry import installed
 from pdr_core.workflows.outcome import Outcome
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 _SHOWN = {"steps": None, "distance_m": 1, "duration_s": 1, "speed_mps": 2, "return_error_m": 1, "mean_error_m": 2}
 """The metrics in the table, with their decimals."""
@@ -26,22 +28,12 @@ _REPEATS = 3
 @contextlib.contextmanager
 def progress(total: int) -> Iterator[Callable[[Outcome], None]]:
     """A bar on a terminal, and a line now and then in a log. Warnings and errors are told as they come."""
-    # No thread refreshes the bar, because workers are forked meanwhile.
-    bar = Progress(
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeRemainingColumn(),
-        console=Console(stderr=True),
-        auto_refresh=False,
-        transient=True,
-        redirect_stdout=False,
-        disable=total < 2 or not sys.stderr.isatty(),
-    )
-    task, logged = bar.add_task("", total=total), time.monotonic()
+    bar = _bar(total) if total > 1 and sys.stderr.isatty() else None
+    done, logged = 0, time.monotonic()
     told = Counter[str]()
 
     def advance(outcome: Outcome) -> None:
-        nonlocal logged
+        nonlocal done, logged
         doubted = set(map(str, outcome.doubts))
         warnings = [message for message in outcome.warnings if message not in doubted]
         told.update([*warnings, *doubted])
@@ -51,17 +43,29 @@ def progress(total: int) -> Iterator[Callable[[Outcome], None]]:
                 tell(f"warning: {outcome.recording or outcome.source}: {line}")
         if outcome.error:
             tell(f"error: {outcome.source}: {outcome.error}")
-        bar.update(task, advance=1, refresh=True)
-        done = int(bar.tasks[0].completed)
-        if bar.disable and total > 1 and (done in (1, total) or time.monotonic() > logged + _LOG_EVERY_S):
+        done += 1
+        if bar:
+            bar.update(bar.task_ids[0], completed=done, refresh=True)
+        elif total > 1 and (done in (1, total) or time.monotonic() > logged + _LOG_EVERY_S):
             logged = time.monotonic()
             tell(f"{done}/{total} done")
 
-    with contextlib.nullcontext() if bar.disable else bar:
+    with bar or contextlib.nullcontext():
         yield advance
     for message, count in told.items():
         if count > _REPEATS:
             tell(f"warning: {count - _REPEATS} more: {message}")
+
+
+def _bar(total: int) -> "Progress":
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    columns = BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
+    # No thread refreshes the bar, because workers are forked meanwhile.
+    bar = Progress(*columns, console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False)
+    bar.add_task("", total=total)
+    return bar
 
 
 def finish(outcomes: Sequence[Outcome], form: Format) -> None:

@@ -10,11 +10,12 @@ from typing import Any, TypeVar, cast
 
 from pdr_core.engine.cache import cache_folder
 from pdr_core.engine.code_digest import exact_digest
-from pdr_core.interpreter import explain_wait
+from pdr_core.interpreter import explain_wait, sparing
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _WHY = "compiling the algorithms for this machine, which takes some seconds. Later runs reuse the result."
+_KERNEL_OPTIMISATION = 1
 
 
 def compiled(function: F) -> F:
@@ -40,22 +41,27 @@ def kernel(function: F) -> F:
     return cast(F, _Compiled(function, allocates=False))
 
 
+@functools.cache
+def load_numba() -> Any:
+    """The module."""
+    with sparing("cffi", "scipy"):
+        import numba
+
+    return numba
+
+
 class _Compiled:
     def __init__(self, function: Callable[..., Any], allocates: bool) -> None:
         functools.update_wrapper(self, function)
         self._function, self._allocates = function, allocates
 
     def _jit(self, **options: bool) -> Any:
-        import numba
-
         lean = {} if self._allocates else {"_nrt": False, "no_rewrites": True, "error_model": "numpy"}
-        return numba.njit(self._function, no_cfunc_wrapper=True, **lean, **options)
+        return load_numba().njit(self._function, no_cfunc_wrapper=True, **lean, **options)
 
     @functools.cached_property
     def _dispatcher(self) -> Any:
-        import numba
-
-        dispatcher, folder = self._jit(), cache_folder()
+        numba, dispatcher, folder = load_numba(), self._jit(), cache_folder()
         if folder and Path(self._function.__code__.co_filename).is_file() and not numba.config.DISABLE_JIT:
             usual = numba.config.CACHE_DIR
             # Exact, since the cache names modules, and holds the layout of the named tuples that are passed in.
@@ -68,6 +74,7 @@ class _Compiled:
             dispatcher.compile = functools.partial(_one_at_a_time, dispatcher.compile, folder)
             if not self._allocates:
                 _load_without_compiler(dispatcher)
+                dispatcher.compile = functools.partial(_with_less_effort, dispatcher.compile)
         return dispatcher
 
     @property
@@ -91,6 +98,19 @@ def _load_without_compiler(dispatcher: Any) -> None:
     """
     with contextlib.suppress(AttributeError):
         dispatcher._cache.load_overload = dispatcher._cache._load_overload
+
+
+def _with_less_effort(compile_or_load: Callable[[Any], Any], signature: Any) -> Any:
+    """A kernel has no use for SciPy's BLAS, and LLVM's higher levels of optimisation make ours no faster."""
+    from numba.core.compiler_lock import global_compiler_lock
+
+    config = load_numba().config
+    with global_compiler_lock, sparing("cffi", "scipy"):
+        usual, config.OPT = config.OPT, min(config.OPT, type(config.OPT)(_KERNEL_OPTIMISATION))
+        try:
+            return compile_or_load(signature)
+        finally:
+            config.OPT = usual
 
 
 def _one_at_a_time(compile_or_load: Callable[[Any], Any], folder: Path, signature: Any) -> Any:

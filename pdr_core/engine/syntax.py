@@ -3,9 +3,11 @@
 import ast
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import cast, get_args
 
 _Function = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
 _Comprehension = ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp
+_SCOPES = {*get_args(_Function), *get_args(_Comprehension), ast.ClassDef}
 
 _BLIND_DECORATORS = {
     *("algorithm", "compiled", "kernel", "hookimpl", "jit", "njit", "cache", "lru_cache", "wraps", "contextmanager"),
@@ -13,6 +15,9 @@ _BLIND_DECORATORS = {
 }
 """Those that are known not to read annotations, as `singledispatch` and pydantic's `validate_call` do."""
 _MAX_FILE_NAME = 100
+_COMMON = {ast.Call, ast.BinOp, ast.Subscript, ast.Tuple, ast.Assign, ast.Return, ast.Compare, ast.keyword, ast.Slice}
+_COMMON |= {ast.Load, ast.Store, ast.UnaryOp, *ast.operator.__subclasses__(), *ast.cmpop.__subclasses__()}
+"""Nodes that are spelled field by field, and so need not be tried against every other case."""
 
 WHOLE = "*"
 Import = tuple[str, int, str, str]
@@ -69,9 +74,9 @@ def _in_scope(nodes: Iterable[ast.AST]) -> Iterator[ast.AST]:
     """These nodes and all below them, short of those that open a scope of their own."""
     waiting = list(nodes)
     while waiting:
-        if not isinstance(node := waiting.pop(), (_Function, _Comprehension, ast.ClassDef)):
+        if type(node := waiting.pop()) not in _SCOPES:
             yield node
-            waiting += ast.iter_child_nodes(node)
+            waiting += () if type(node) in (ast.Name, ast.Constant) else ast.iter_child_nodes(node)
 
 
 def _assigned(nodes: Iterable[ast.AST]) -> tuple[set[str], set[str]]:
@@ -94,6 +99,9 @@ class _Speller:
         self.spelling = Spelling()
 
     def add(self, node: object, local: frozenset[str]) -> None:
+        if type(node) in _COMMON:
+            self._fields(cast(ast.AST, node), local)
+            return
         match node:
             case list():
                 self.words.append("[")
@@ -142,8 +150,8 @@ class _Speller:
     def _fields(self, node: ast.AST, local: frozenset[str], but: tuple[str, ...] = ()) -> None:
         """Empty fields are left out, since each version of Python adds some."""
         self.words.append(f"{type(node).__name__}(")
-        for name, value in ast.iter_fields(node):
-            if value is not None and value != [] and name not in but:
+        for name in node._fields:
+            if (value := getattr(node, name, None)) is not None and value != [] and name not in but:
                 self.words.append(f"{name}:")
                 self.add(value, local)
         self.words.append(")")

@@ -1,11 +1,11 @@
 """Batches of files: ingest them, and process them if a recipe is given."""
 
 import functools
-import importlib
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from pdr_core.engine.compiled import load_numba
 from pdr_core.engine.recipe import Choice
 from pdr_core.engine.registry import installed
 from pdr_core.errors import UsageError, collect_warnings, warn
@@ -44,7 +44,7 @@ def gather_items(paths: Iterable[Path], manifest: Path | None, facts: Facts, opt
 def load_plugins() -> None:
     """Once here, and not in each worker. It needs no catalog, so it can be done while that starts."""
     _ = installed().readers, installed().algorithms, installed().versions
-    importlib.import_module("numba")
+    load_numba()
 
 
 def run_items(
