@@ -11,6 +11,9 @@ import sys
 import threading
 from collections.abc import Iterator
 
+_OBJECTS_AT_START, _OBJECTS_LATER = 400_000, 50_000
+"""How many new objects set off the first collection of garbage, and each later one."""
+
 _wait_explained: mmap.mmap | None = None
 """One byte, which forked workers share."""
 
@@ -22,7 +25,8 @@ def tune_interpreter() -> None:
     # Batches use processes, and the threads of a BLAS library would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports and large catalogs make many objects that all live on, so collections only cost time, also at the exit.
-    gc.set_threshold(50_000)
+    gc.set_threshold(_OBJECTS_AT_START)
+    gc.callbacks.append(lambda *_: gc.set_threshold(_OBJECTS_LATER))
     atexit.register(gc.freeze)
     if {"-h", "--help", "--version"}.isdisjoint(sys.argv):
         _spare_pandas()

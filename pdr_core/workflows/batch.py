@@ -5,6 +5,7 @@ a plugin's native code costs that job alone.
 """
 
 import contextlib
+import gc
 import multiprocessing
 import os
 import signal
@@ -39,7 +40,7 @@ def spread(
     if jobs is not None and jobs < 1:
         raise UsageError(f"jobs must be 1 or more, not {jobs}.")
     if jobs == 1 and not apart:
-        yield from ((index, work(archive, item)) for index, item in enumerate(items))
+        yield from ((index, _then_free(work, archive, item)) for index, item in enumerate(items))
         return
     # A fork keeps the imports and the code as fingerprinted, but is unsafe on macOS and beside the S3 client's threads.
     forks = sys.platform == "linux" and archive.store.is_local
@@ -92,10 +93,18 @@ def _serve(archive: Archive, work: Callable[[Archive, J], R], pipe: Connection, 
         other.close()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     pa.set_cpu_count(1)
+    gc.freeze()
     with threadpool_limits(1), contextlib.suppress(EOFError, ConnectionError):
         while True:
-            pipe.send(work(archive, pipe.recv()))
+            pipe.send(_then_free(work, archive, pipe.recv()))
     archive.disconnect()
+
+
+def _then_free(work: Callable[[Archive, J], R], archive: Archive, item: J) -> R:
+    """A job's arrays hang on a few objects in cycles, too few to set off a collection before the next job."""
+    result = work(archive, item)
+    gc.collect(1)
+    return result
 
 
 def _exit_reason(exit_code: int) -> str:
