@@ -5,19 +5,19 @@ import pytest
 
 from pdr_core.workflows.batch import spread
 
+ALIVE = weakref.WeakSet()
+
 
 class Tangle:
     """Refers to itself, as a run's inputs do."""
 
-    alive = weakref.WeakSet()
-
     def __init__(self):
         self.own = self
-        self.alive.add(self)
+        ALIVE.add(self)
 
 
 def count_then_tangle(*_):
-    count = len(Tangle.alive)
+    count = len(ALIVE)
     Tangle()
     return count
 
