@@ -12,6 +12,7 @@ def session(archive):
 @pytest.mark.parametrize("trusted_s", [0, 3600])
 def test_a_session_that_the_server_has_ended_is_replaced(archive, monkeypatch, trusted_s):
     monkeypatch.setattr(pool, "_TRUSTED_S", trusted_s)
+    archive.disconnect()  # Earlier tests may have left several connections, which the pool hands out in turn.
     first = session(archive)
     assert session(archive) == first
     with connect(archive.url) as other:
