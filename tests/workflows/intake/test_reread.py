@@ -193,7 +193,7 @@ def test_an_interrupted_reading_changes_nothing_and_two_at_once_correct_once(pdr
     install(good)
     before = entry_of(archive)
     with monkeypatch.context() as patch:
-        patch.setattr(Draft, "copy_marks", lambda *_: signal.raise_signal(signal.SIGINT))
+        patch.setattr(Draft, "copy_marks", lambda *_: signal.default_int_handler(signal.SIGINT, None))
         with pytest.raises(KeyboardInterrupt):
             reread.reread(archive, before.id)
     assert entry_of(archive).identity == before.identity
