@@ -43,7 +43,7 @@ def kernel(function: F) -> F:
 
 @functools.cache
 def load_numba() -> Any:
-    """The module."""
+    """The module, without the packages that it would import only to see whether they are there."""
     with sparing("cffi", "scipy"):
         import numba
 

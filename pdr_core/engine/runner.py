@@ -251,8 +251,18 @@ def _reuse_or_run(task: Task, fingerprint: str, identity: str, inputs: Inputs, c
             if time.perf_counter() - began > _WORTH_SAVING_S:
                 cache.flush()
     status, kept = ("ok", table) if notes["skipped"] is None else ("skipped", None)
-    said, seconds = (notes["skipped"], tuple(notes["warnings"])), time.perf_counter() - began
-    return StageResult(task, fingerprint, status, kept, *said, reused, seconds, _doubts(notes), notes.get("contents"))
+    return StageResult(
+        task,
+        fingerprint,
+        status,
+        kept,
+        reason=notes["skipped"],
+        warnings=tuple(notes["warnings"]),
+        reused=reused,
+        seconds=time.perf_counter() - began,
+        doubts=_doubts(notes),
+        contents=notes.get("contents"),
+    )
 
 
 def _run(task: Task, identity: str, inputs: Inputs) -> tuple[pa.Table, dict[str, Any]]:

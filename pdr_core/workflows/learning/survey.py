@@ -23,13 +23,12 @@ from pdr_core.model.doubts import Doubt, trust_of
 from pdr_core.model.setting import Setting
 from pdr_core.storage import layout
 from pdr_core.storage.archive import Archive
-from pdr_core.storage.entries import Entry, load_entries
+from pdr_core.storage.entries import Entry, load_entry
 from pdr_core.storage.erase import erase_if_deleted
 from pdr_core.storage.stages import StoredStages
 from pdr_core.storage.store import DamagedFile
 from pdr_core.workflows.outcome import failure
 from pdr_core.workflows.processing.process import Intent, intend, stored_samples
-from pdr_schema.tables import recordings
 
 _WEIGHTS = {"good": 1.0, "doubtful": 0.3}
 """By the run's trust. Round figures: about three doubtful walks count as one good one."""
@@ -89,15 +88,15 @@ def examine(archive: Archive, recording_id: int, levels: Collection[int]) -> Can
     """
     try:
         with archive.transaction() as connection:
-            entries = load_entries(connection, archive.store, recordings.c.id == recording_id)
-        if not entries:
+            entry = load_entry(connection, archive.store, recording_id)
+        if entry is None:
             return None
         try:
             with collect_warnings():
-                return _examined(archive, entries[0], levels)
+                return _examined(archive, entry, levels)
         finally:
             # If it was deleted meanwhile, the tables that were just written must go too.
-            erase_if_deleted(archive, entries[0].digest)
+            erase_if_deleted(archive, entry.digest)
     except Exception as error:
         outcome = failure("", error)
         if outcome.transient and not isinstance(error, DamagedFile):

@@ -26,7 +26,7 @@ from pdr_core.signals.coverage import Coverage
 from pdr_core.signals.repair import as_if_sound, repair
 from pdr_core.storage import layout
 from pdr_core.storage.archive import Archive
-from pdr_core.storage.entries import Entry, load_entries
+from pdr_core.storage.entries import Entry, load_entry
 from pdr_core.storage.erase import erase_if_deleted
 from pdr_core.storage.map_files import DamagedMap
 from pdr_core.storage.map_versions import mark_damaged
@@ -35,7 +35,6 @@ from pdr_core.storage.stages import StoredStages
 from pdr_core.workflows.outcome import Outcome
 from pdr_core.workflows.processing.outdated_fits import FitProblem, fit_problems
 from pdr_core.workflows.processing.scoring import metrics_of_run, on_earth, origin_of_run, reference_points_of
-from pdr_schema.tables import recordings
 
 _recipes: dict[str, Recipe] = {}
 
@@ -173,8 +172,8 @@ def _without_map(archive: Archive, entry: Entry, lost: DamagedMap) -> Entry:
     """The entry with today's maps. The one whose file is lost has been withdrawn meanwhile, or is now out of use."""
     with archive.transaction() as connection:
         mark_damaged(connection, lost.folder)
-        today = load_entries(connection, archive.store, recordings.c.id == entry.id)
-    return replace(entry, maps=today[0].maps if today else ())
+        today = load_entry(connection, archive.store, entry.id)
+    return replace(entry, maps=today.maps if today else ())
 
 
 def record(archive: Archive, entry: Entry, run: Run) -> Outcome:

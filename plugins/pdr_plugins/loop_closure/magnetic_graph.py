@@ -50,6 +50,7 @@ from pdr_plugins.numerics.spans import Indices
 _QUERY_EVERY = 3
 """Every third sample of the trail is the middle of a window to match."""
 _QUERIES_AT_ONCE = 128
+"""Bounds the memory that a long walk takes."""
 _PASSES = 2
 """A window is tied to at most this many earlier passes, the first ones."""
 _STRETCHES = (1.0, 0.88, 1.14)
